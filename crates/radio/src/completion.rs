@@ -1,0 +1,59 @@
+//! A completed map, and what was learned on the way.
+
+use crate::{Method, Point, RadioMap, Uncertainty};
+
+/// The answer to a [`Request`](crate::Request).
+#[derive(Clone, Debug, PartialEq)]
+pub struct Completion {
+    /// The completed map.
+    pub map: RadioMap,
+    /// The map's uncertainty, if it was asked for.
+    pub uncertainty: Option<Uncertainty>,
+    /// Where new readings would help most, best first.
+    pub suggestions: Vec<Point>,
+    /// How the map was made.
+    pub report: Report,
+}
+
+/// How a map was made, and the emitters in it.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Report {
+    /// The method that was asked for.
+    pub method: Method,
+    /// What the method did with these readings and why, in a sentence or two.
+    pub reason: String,
+    /// The root-mean-square error at places that were held out.
+    pub cross_validated_db: Option<f64>,
+    /// The estimators that `auto` weighed.
+    pub candidates: Vec<Candidate>,
+    /// The noise power in a bin, in the readings' unit, which the map leaves out.
+    pub noise_floor: Option<f64>,
+    /// The readings that were set aside as wild.
+    pub wild_readings: usize,
+    /// The emitters, strongest first. Empty for a method that separates none.
+    pub emitters: Vec<Emitter>,
+}
+
+/// One estimator that `auto` weighed.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Candidate {
+    /// What it is.
+    pub name: String,
+    /// Its root-mean-square error at places that were held out.
+    pub cross_validated_db: f64,
+    /// Its weight in the map, from 0 to 1.
+    pub weight: f64,
+}
+
+/// One source of power.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Emitter {
+    /// The row of its field and spectrum in the map.
+    pub field: usize,
+    /// Where it most likely stands.
+    pub position: Point,
+    /// It stands within this distance of `position` with 90% probability. Only `auto` gives it.
+    pub error_radius_m: Option<f64>,
+    /// Its share of the power in the whole map, from 0 to 1.
+    pub power_share: f64,
+}

@@ -1,0 +1,73 @@
+//! What the completion methods ask of a network, in plain arrays.
+//!
+//! The methods are straight-line code that calls a [`Network`]. The completion service implements
+//! it with a queue, so that passes from many requests run as one batch.
+
+use std::sync::Arc;
+
+use ndarray::{Array2, ArrayView2};
+
+use crate::{Result, Shape};
+
+/// Runs passes of a trained autoencoder.
+pub trait Network: Sync {
+    /// Runs one pass, and blocks until it is done.
+    fn run(&self, pass: Pass) -> Result<Output>;
+}
+
+/// One run of the network over some fields of the same shape.
+#[derive(Clone)]
+pub struct Pass {
+    /// The shape of every field.
+    pub shape: Shape,
+    /// The first guess at each field, `[field][cell]`, in log power relative to its strongest
+    /// reading. The decoder corrects it.
+    pub guess: Arc<Array2<f32>>,
+    /// What to compute.
+    pub task: Task,
+}
+
+/// The two things that a network does.
+#[derive(Clone)]
+pub enum Task {
+    /// Encode the readings, and decode the latents.
+    Complete {
+        /// `[field][cell]`, on the scale of the guess, and NaN where nothing was sensed.
+        readings: Array2<f32>,
+    },
+    /// Decode latents, and differentiate a misfit with respect to them.
+    Descend {
+        /// `[field][latent]`, laid out as [`Task::Complete`] returned them.
+        latents: Array2<f32>,
+        /// The misfit of the decoded fields.
+        misfit: Arc<dyn Misfit>,
+    },
+}
+
+/// A differentiable cost of decoded fields.
+pub trait Misfit: Send + Sync {
+    /// The cost's gradient with respect to `log_fields`, both `[field][cell]`.
+    fn gradient(&self, log_fields: ArrayView2<f32>) -> Array2<f32>;
+}
+
+/// What a pass yields.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Output {
+    /// The decoded fields, `[field][cell]`, on the scale of the guess.
+    pub log_fields: Array2<f32>,
+    /// `[field][latent]`: the latents after [`Task::Complete`], their gradient after
+    /// [`Task::Descend`].
+    pub latents: Array2<f32>,
+}
+
+impl Pass {
+    /// Whether this pass and `other` can run in one batch.
+    pub fn batches_with(&self, other: &Self) -> bool {
+        self.shape == other.shape && std::mem::discriminant(&self.task) == std::mem::discriminant(&other.task)
+    }
+
+    /// The work in this pass: its cells, over all its fields.
+    pub fn cells(&self) -> usize {
+        self.guess.len()
+    }
+}
