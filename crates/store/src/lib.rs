@@ -1,0 +1,31 @@
+//! Checkpoints, run records and the model registry, on object storage.
+//!
+//! ```text
+//! runs/NAME/run.json                       the recipe, settings, state and curves
+//! runs/NAME/initial.{json,safetensors}     the model that a fine-tuning run starts from
+//! runs/NAME/journal/NUMBER.json            fences and checkpoint manifests, create-only
+//! runs/NAME/data/EPOCH-STEP-ID/*           the files that a manifest lists
+//! models/NAME/versions/NUMBER.json         one published version, create-only
+//! models/NAME/files/ID.safetensors         the file that a version lists
+//! models/NAME/current.json                 the version that is served
+//! ```
+
+mod checkpoint;
+mod curve;
+mod document;
+mod error;
+mod journal;
+mod location;
+mod name;
+mod objects;
+mod registry;
+mod retention;
+mod run;
+
+pub use checkpoint::{Checkpoint, CheckpointInfo, Pick};
+pub use curve::{Curve, CurvePoint};
+pub use error::{Error, Result};
+pub use location::{Store, default_location};
+pub use name::{ModelRef, Name};
+pub use registry::ModelVersion;
+pub use run::{RunRecord, RunSettings, RunState};
