@@ -1,0 +1,126 @@
+//! The radial kernels of splines and kriging, and the linear system that they share.
+
+use ndarray::{Array2, ArrayView2, s};
+use rfmap_radio::{Point, Result, linalg};
+
+use crate::sites::Sites;
+
+/// The spline's smoothing, in cells². It changes nothing visible between places a cell apart, and
+/// averages places much closer than that, through which an exact spline would swing wildly.
+const SMOOTHING: f64 = 0.01;
+/// A faint ridge on the spline's slopes, so that places on a line, or one place, have a solution.
+const SLOPE_RIDGE: f64 = 1e-3;
+/// Keeps the spline's system regular when its sites span very many cells.
+const LEAST_SMOOTHING: f64 = 1e-11;
+
+/// How an interpolant is built from distances.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Kernel {
+    /// `d² ln d`, with an affine trend (Duchon, 1977).
+    ThinPlate,
+    /// `exp(-d / range)` at unit sill, with a constant trend: ordinary kriging.
+    Exponential { range_cells: f64, nugget: f64 },
+}
+
+/// A kernel's functions around some sites. Its trend's functions follow those of the sites.
+pub(crate) struct Basis {
+    kernel: Kernel,
+    sites: Sites,
+    middle: Point,
+    extent: f64,
+}
+
+impl Basis {
+    pub(crate) fn new(kernel: Kernel, sites: Sites) -> Self {
+        let (middle, extent) = sites.middle_and_extent();
+        Self { kernel, sites, middle, extent }
+    }
+
+    /// The number of functions.
+    pub(crate) fn len(&self) -> usize {
+        self.sites.places.len() + self.trends()
+    }
+
+    /// Every function at `points`, `[point][function]`.
+    pub(crate) fn at(&self, points: &[Point]) -> Array2<f64> {
+        let places = &self.sites.places;
+        Array2::from_shape_fn((points.len(), self.len()), |(row, function)| {
+            match places.get(function) {
+                Some(&place) => self.radial(points[row], place),
+                None => self.trend(points[row], function - places.len()),
+            }
+        })
+    }
+
+    /// The weights, `[function][column]`, that fit `values` at the sites `used`. The other sites'
+    /// functions get none.
+    pub(crate) fn fit(&self, used: &[usize], values: ArrayView2<f64>) -> Result<Array2<f64>> {
+        let mut right = Array2::zeros((used.len() + self.trends(), values.ncols()));
+        right.slice_mut(s![..used.len(), ..]).assign(&values);
+        let solution = linalg::solve(self.system(used).view(), right.view())?;
+
+        let mut weights = Array2::zeros((self.len(), values.ncols()));
+        let functions = used.iter().copied().chain(self.sites.places.len()..self.len());
+        for (function, row) in functions.zip(solution.rows()) {
+            weights.row_mut(function).assign(&row);
+        }
+        Ok(weights)
+    }
+
+    /// The kernel between the sites `used`, with each one's noise on the diagonal.
+    pub(crate) fn gram(&self, used: &[usize]) -> Array2<f64> {
+        let Sites { places, visits } = &self.sites;
+        let noise = match self.kernel {
+            Kernel::ThinPlate => (SMOOTHING / self.extent.powi(2)).max(LEAST_SMOOTHING),
+            Kernel::Exponential { nugget, .. } => nugget,
+        };
+        let mut gram = Array2::zeros((used.len(), used.len()));
+        for (row, &site) in used.iter().enumerate() {
+            for (column, &other) in used[..=row].iter().enumerate() {
+                let value = self.radial(places[site], places[other]);
+                (gram[[row, column]], gram[[column, row]]) = (value, value);
+            }
+            gram[[row, row]] += noise / visits[site];
+        }
+        gram
+    }
+
+    /// The Gram matrix, bordered by the trend.
+    fn system(&self, used: &[usize]) -> Array2<f64> {
+        let count = used.len();
+        let mut system = Array2::zeros((count + self.trends(), count + self.trends()));
+        system.slice_mut(s![..count, ..count]).assign(&self.gram(used));
+        for term in 0..self.trends() {
+            for (row, &site) in used.iter().enumerate() {
+                let value = self.trend(self.sites.places[site], term);
+                (system[[row, count + term]], system[[count + term, row]]) = (value, value);
+            }
+            if term > 0 {
+                system[[count + term, count + term]] = -SLOPE_RIDGE;
+            }
+        }
+        system
+    }
+
+    fn radial(&self, a: Point, b: Point) -> f64 {
+        match self.kernel {
+            Kernel::ThinPlate => {
+                let squared = ((a.x - b.x).powi(2) + (a.y - b.y).powi(2)) / self.extent.powi(2);
+                0.5 * squared * squared.max(f64::MIN_POSITIVE).ln()
+            }
+            Kernel::Exponential { range_cells, .. } => (-a.distance(b) / range_cells).exp(),
+        }
+    }
+
+    fn trends(&self) -> usize {
+        if self.kernel == Kernel::ThinPlate { 3 } else { 1 }
+    }
+
+    fn trend(&self, point: Point, term: usize) -> f64 {
+        match term {
+            0 => 1.0,
+            1 => (point.x - self.middle.x) / self.extent,
+            _ => (point.y - self.middle.y) / self.extent,
+        }
+    }
+}

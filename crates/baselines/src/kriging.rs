@@ -1,0 +1,123 @@
+//! Ordinary kriging in decibels, as a practitioner would do it.
+
+use ndarray::{Array2, ArrayView2, Axis, concatenate};
+use rayon::prelude::*;
+use rfmap_radio::metrics::argmax;
+use rfmap_radio::{Cancel, Completion, Method, Request, Result, linalg};
+
+use crate::answer;
+use crate::interpolate::{cells, interpolate};
+use crate::kernel::{Basis, Kernel};
+use crate::sites::{Pattern, Sites, peaks, relative};
+
+/// The ranges tried, as shares of the survey's extent.
+const RANGES: [f64; 7] = [0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6];
+/// The nuggets tried, as shares of the sill.
+const NUGGETS: [f64; 6] = [0.001, 0.01, 0.03, 0.1, 0.3, 1.0];
+/// The range and nugget of a survey too small or too flat to choose its own.
+const FALLBACK: (f64, f64) = (0.4, 0.03);
+/// The likelihood is that of independent blocks: at most this many, of at most `BLOCK_SITES`.
+const BLOCKS: usize = 12;
+const BLOCK_SITES: usize = 400;
+
+/// Kriges each bin in decibels.
+///
+/// The covariance is exponential with a nugget. The bins share its range and nugget, which are
+/// chosen by restricted maximum likelihood, and each has its own mean and sill. A reading of zero
+/// counts as its bin's weakest positive one.
+pub fn kriging(request: &Request, cancel: &Cancel) -> Result<Completion> {
+    let scales = peaks(request.readings.power());
+    let (sites, levels) = Sites::gather(request, levels(request.readings.power()).view());
+    let (range_cells, nugget) = likeliest(&sites, levels.view(), cancel)?;
+    let kernel = Kernel::Exponential { range_cells, nugget };
+    let mut fields = interpolate(kernel, &sites, levels.view(), &cells(&request.grid), cancel)?;
+    // Kriging's weights can be negative, so a level can pass the peak; never by this much.
+    let ceiling =
+        scales.fold(1e6, |ceiling: f64, &scale| ceiling.min(f64::MAX / 2.0 / scale)).max(1.0);
+    fields.mapv_inplace(|level| level.exp().min(ceiling as f32));
+
+    let reason = format!(
+        "Ordinary kriging of each bin in dB, with an exponential covariance of range {:.4} m \
+         and a nugget of {nugget} of its sill.",
+        range_cells * request.grid.cell_m()
+    );
+    answer::by_bin(request, Method::Kriging, reason, fields, &scales)
+}
+
+/// The logarithm of each reading over its bin's peak.
+fn levels(power: ArrayView2<f64>) -> Array2<f64> {
+    let mut levels = relative(power, &peaks(power));
+    for mut bin in levels.columns_mut() {
+        let weakest = bin.iter().filter(|&&value| value > 0.0).fold(1.0, |least, v| v.min(least));
+        bin.mapv_inplace(|value| if value == 0.0 { weakest.ln() } else { value.ln() });
+    }
+    levels
+}
+
+/// The range, in cells, and the nugget under which `levels` are likeliest.
+fn likeliest(sites: &Sites, levels: ArrayView2<f64>, cancel: &Cancel) -> Result<(f64, f64)> {
+    let (_, extent) = sites.middle_and_extent();
+    let blocks = blocks(levels);
+    if blocks.is_empty() {
+        return Ok((FALLBACK.0 * extent, FALLBACK.1));
+    }
+    let tried: Vec<_> =
+        RANGES.iter().flat_map(|range| NUGGETS.map(|n| (range * extent, n))).collect();
+    let total = |&(range_cells, nugget): &(f64, f64)| {
+        cancel.check()?;
+        let kernel = Kernel::Exponential { range_cells, nugget };
+        let of_block =
+            |(used, levels): &(Vec<usize>, Array2<f64>)| misfit(kernel, sites.select(used), levels);
+        blocks.iter().map(of_block).sum::<Result<f64>>()
+    };
+    let misfits: Vec<f64> = tried.par_iter().map(total).collect::<Result<_>>()?;
+    Ok(tried[argmax(misfits.iter().map(|misfit| -misfit))])
+}
+
+/// Sets of sites with the bins that vary over them. A large survey is dealt out over several
+/// sets at random, which keeps some close pairs, and with them the evidence for the nugget.
+fn blocks(levels: ArrayView2<f64>) -> Vec<(Vec<usize>, Array2<f64>)> {
+    let mut patterns = Pattern::of(levels);
+    patterns.sort_by_key(|pattern| std::cmp::Reverse(pattern.sites.len() * pattern.columns.len()));
+    let share = (BLOCKS / patterns.len().max(1)).max(1);
+    let mut blocks = Vec::new();
+    for pattern in &patterns {
+        let mut order = pattern.sites.clone();
+        order.sort_by_key(|&site| scramble(site));
+        for used in order.chunks(BLOCK_SITES).take(share).filter(|used| used.len() > 3) {
+            let block = pattern.block(levels, used);
+            let varies = |&bin: &usize| block.column(bin).std(0.0) > 1e-6;
+            let varying: Vec<usize> = (0..block.ncols()).filter(varies).collect();
+            if !varying.is_empty() {
+                blocks.push((used.to_vec(), block.select(Axis(1), &varying)));
+            }
+        }
+    }
+    blocks.truncate(BLOCKS);
+    blocks
+}
+
+/// A fixed, disorderly key for an index.
+fn scramble(index: usize) -> u64 {
+    let mixed = (index as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+    (mixed ^ (mixed >> 31)).wrapping_mul(0xBF58_476D_1CE4_E5B9)
+}
+
+/// Minus twice the restricted log-likelihood (Patterson and Thompson, 1971) of `levels`, with
+/// each bin's sill at its best, up to a constant.
+fn misfit(kernel: Kernel, sites: Sites, levels: &Array2<f64>) -> Result<f64> {
+    let count = sites.places.len();
+    let gram = Basis::new(kernel, sites).gram(&(0..count).collect::<Vec<_>>());
+    let factor = linalg::Cholesky::new(gram.view())?;
+    let right = concatenate![Axis(1), Array2::ones((count, 1)), *levels];
+    let solved = factor.solve(right.view());
+
+    let precision_of_mean = solved.column(0).sum();
+    let shared = factor.log_determinant() + precision_of_mean.ln();
+    let of_bin = |bin: usize| {
+        let (level, solved) = (levels.column(bin), solved.column(bin + 1));
+        let residual = level.dot(&solved) - solved.sum().powi(2) / precision_of_mean;
+        (count - 1) as f64 * residual.max(f64::MIN_POSITIVE).ln() + shared
+    };
+    Ok((0..levels.ncols()).map(of_bin).sum())
+}
