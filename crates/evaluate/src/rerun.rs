@@ -1,0 +1,221 @@
+//! Plans the trials that some experiments need, runs each once, and fills their tables.
+
+use std::time::Instant;
+
+use rfmap_radio::{Method, Request};
+
+use crate::experiment::{Design, Sweep};
+use crate::published::Published;
+use crate::runner::{Entrant, Runner};
+use crate::score::{Measure, Score};
+use crate::setting::Setting;
+use crate::trust::{self, Trust};
+use crate::{Column, Completer, Error, Experiment, Options, Result, Table};
+
+/// Runs `experiments`, or all of them if there are none, and gives their tables in order.
+///
+/// A table that has no place for any of the chosen methods is left out. When all are run, models
+/// after the first appear only in the tables of training ranges, as in the paper.
+pub fn rerun(
+    experiments: &[Experiment],
+    options: &Options,
+    completer: &dyn Completer,
+) -> Result<Vec<Table>> {
+    let mut plan = Plan { options, all: experiments.is_empty(), cases: Vec::new() };
+    let experiments = if plan.all { &Experiment::ALL } else { experiments };
+    let layouts: Vec<Layout> =
+        experiments.iter().flat_map(|experiment| plan.add(experiment)).collect();
+    if plan.cases.is_empty() {
+        return Err(Error::Unfit("these tables have no place for any of these methods".into()));
+    }
+    let trials = plan.run(completer)?;
+    Ok(layouts.iter().filter_map(|layout| layout.fill(&trials)).collect())
+}
+
+/// One entrant on one setting, however many tables show it.
+struct Case {
+    setting: Setting,
+    entrant: Entrant,
+    /// Whether a table shows its run time.
+    timed: bool,
+    /// Whether a table shows how far it can be trusted.
+    probed: bool,
+}
+
+struct Trial {
+    score: Score,
+    trust: Option<Trust>,
+}
+
+/// A table's columns, with the index of the case behind each figure.
+enum Layout {
+    Sweep(&'static Sweep, Vec<(Entrant, Vec<usize>)>),
+    Trust(Vec<(Entrant, usize)>),
+}
+
+struct Plan<'a> {
+    options: &'a Options,
+    all: bool,
+    cases: Vec<Case>,
+}
+
+impl Plan<'_> {
+    fn add(&mut self, experiment: &Experiment) -> Vec<Layout> {
+        match experiment.design {
+            Design::Sweeps(sweeps) => sweeps.iter().map(|sweep| self.add_sweep(sweep)).collect(),
+            Design::Trust => vec![self.add_trust()],
+        }
+    }
+
+    fn add_sweep(&mut self, sweep: &'static Sweep) -> Layout {
+        let mut entrants = self.options.entrants(sweep.methods);
+        let every_model = !self.all || !sweep.narrow.is_empty();
+        entrants.retain(|each| {
+            sweep.measure.applies_to(each.method) && (every_model || each.rank == 0)
+        });
+        let column = |entrant: Entrant| {
+            let cases: Vec<usize> =
+                sweep.settings().map(|setting| self.case(setting, &entrant)).collect();
+            for &case in &cases {
+                self.cases[case].timed |= sweep.measure == Measure::Seconds;
+            }
+            (entrant, cases)
+        };
+        Layout::Sweep(sweep, entrants.into_iter().map(column).collect())
+    }
+
+    fn add_trust(&mut self) -> Layout {
+        let mut entrants = self.options.entrants(&[Method::Auto]);
+        entrants.retain(|each| each.method == Method::Auto && (!self.all || each.rank == 0));
+        let column = |entrant: Entrant| {
+            let case = self.case(trust::SETTING, &entrant);
+            self.cases[case].probed = true;
+            (entrant, case)
+        };
+        Layout::Trust(entrants.into_iter().map(column).collect())
+    }
+
+    /// The index of a case, which is added if it is new.
+    fn case(&mut self, setting: Setting, entrant: &Entrant) -> usize {
+        let setting = setting.for_method(entrant.method);
+        let known =
+            self.cases.iter().position(|case| case.setting == setting && case.entrant == *entrant);
+        known.unwrap_or_else(|| {
+            self.cases.push(Case {
+                setting,
+                entrant: entrant.clone(),
+                timed: false,
+                probed: false,
+            });
+            self.cases.len() - 1
+        })
+    }
+
+    /// Each case's trials. Timed ones run alone, and every case's first trial comes early, so
+    /// that a failure does too.
+    fn run(&self, completer: &dyn Completer) -> Result<Vec<Vec<Trial>>> {
+        let jobs = self
+            .options
+            .seeds()
+            .flat_map(|seed| (0..self.cases.len()).map(move |case| (case, seed)));
+        let (timed, rest): (Vec<_>, Vec<_>) = jobs.partition(|&(case, _)| self.cases[case].timed);
+        let runner = Runner::new(completer, timed.len() + rest.len());
+        let mut trials: Vec<Vec<Trial>> = self.cases.iter().map(|_| Vec::new()).collect();
+        for (jobs, parallel) in [(timed, 1), (rest, self.options.parallel)] {
+            let done = runner
+                .map(&jobs, parallel, |&(case, seed)| self.cases[case].run(seed, completer))?;
+            jobs.iter().zip(done).for_each(|(&(case, _), trial)| trials[case].push(trial));
+        }
+        Ok(trials)
+    }
+}
+
+impl Case {
+    fn run(&self, seed: u64, completer: &dyn Completer) -> Result<Trial> {
+        let Self { setting, entrant, .. } = self;
+        let complete = |request| {
+            let completion = completer.complete(request, entrant.model.as_deref());
+            completion.map_err(|failure| entrant.failed(setting, seed, failure))
+        };
+        let scene = setting.draw(seed)?;
+        let mut request = setting.request(&scene, entrant.method);
+        if self.probed {
+            Trust::ask(&mut request);
+        }
+        let began = Instant::now();
+        let completion = complete(request)?;
+        let score =
+            Score::new(&scene.truth, &scene.positions, &completion, began.elapsed().as_secs_f64());
+
+        let again =
+            |readings| complete(Request::new(readings, *scene.truth.grid(), entrant.method));
+        let trust =
+            self.probed.then(|| Trust::new(&scene, &completion, seed, again)).transpose()?;
+        Ok(Trial { score, trust })
+    }
+}
+
+impl Layout {
+    /// The table, unless it has no columns.
+    fn fill(&self, trials: &[Vec<Trial>]) -> Option<Table> {
+        let table = match self {
+            Self::Sweep(sweep, columns) => fill_sweep(sweep, columns, trials),
+            Self::Trust(columns) => {
+                let trust = |case: usize| {
+                    trials[case].iter().filter_map(|trial| trial.trust.as_ref()).collect()
+                };
+                trust::table(
+                    &columns
+                        .iter()
+                        .map(|(entrant, case)| (entrant, trust(*case)))
+                        .collect::<Vec<_>>(),
+                )
+            }
+        };
+        (!table.columns.is_empty()).then_some(table)
+    }
+}
+
+fn fill_sweep(sweep: &Sweep, columns: &[(Entrant, Vec<usize>)], trials: &[Vec<Trial>]) -> Table {
+    let column = |(entrant, cases): &(Entrant, Vec<usize>)| {
+        let figure =
+            |&case: &usize| sweep.measure.summarise(trials[case].iter().map(|trial| &trial.score));
+        let mut column = Column::new(entrant, cases.iter().map(figure).collect());
+        let narrow = entrant.rank == 1 && !sweep.narrow.is_empty();
+        if let Some(figures) =
+            published(if narrow { sweep.narrow } else { sweep.published }, entrant.method)
+        {
+            column.published = figures;
+        }
+        if entrant.method == Method::Gls {
+            column.label += " [oracle]";
+        }
+        column
+    };
+    let mut table = Table {
+        name: sweep.name.into(),
+        title: sweep.title.into(),
+        measure: sweep.measure.heading().into(),
+        conditions: sweep.setting.describe(Some(sweep.axis)),
+        varied: sweep.axis.heading().into(),
+        rows: sweep.values.iter().map(|&value| sweep.axis.row(value)).collect(),
+        columns: columns.iter().map(column).collect(),
+        remarks: Vec::new(),
+    };
+    table.remark_on_the_paper();
+    table.remark_on_auto();
+    if !sweep.narrow.is_empty() {
+        let remark = if columns.iter().any(|(entrant, _)| entrant.rank == 1) {
+            "A method's second model stands beside the paper's narrow one, and the others beside its wide one."
+        } else {
+            "These are the paper's wide ranges. A second `--model` is set beside its narrow ones."
+        };
+        table.remarks.push(remark.into());
+    }
+    table
+}
+
+fn published(figures: Published, method: Method) -> Option<Vec<Option<f64>>> {
+    let (_, figures) = figures.iter().find(|&&(each, _)| each == method)?;
+    Some(figures.iter().copied().map(Some).collect())
+}
