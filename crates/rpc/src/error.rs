@@ -1,0 +1,74 @@
+//! What can go wrong before any call is made.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+/// The result of setting up a server or a channel.
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// Why a server or a channel could not be set up.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// Anyone on the network could have called, and the operator did not ask for that.
+    #[error(
+        "{0} is beyond loopback and callers are not authenticated: \
+         set --tokens-file or --tls-client-ca, or pass --allow-unauthenticated"
+    )]
+    Exposed(std::net::SocketAddr),
+    /// A flag's value cannot be used.
+    #[error("{flag}: {reason}")]
+    Setting {
+        /// The flag at fault.
+        flag: &'static str,
+        /// What is wrong with it. Never holds a secret.
+        reason: String,
+    },
+    /// A peer's address is malformed.
+    #[error("`{0}` is not an address such as HOST:PORT, http://HOST:PORT or https://HOST:PORT")]
+    Address(String),
+    /// A file could not be read or written.
+    #[error("{flag} {}", path.display())]
+    File {
+        /// The flag that named the file.
+        flag: &'static str,
+        /// The file.
+        path: PathBuf,
+        /// The system's error.
+        source: io::Error,
+    },
+    /// An address could not be bound.
+    #[error("cannot listen on {address}")]
+    Listen {
+        /// The address.
+        address: String,
+        /// The system's error.
+        source: io::Error,
+    },
+    /// A certificate or a key was not accepted.
+    #[error("the TLS certificate or key cannot be used")]
+    Tls(#[source] tonic::transport::Error),
+    /// The server stopped by itself.
+    #[error("the server failed")]
+    Serve(#[source] Box<dyn std::error::Error + Send + Sync>),
+}
+
+impl Error {
+    /// Whether the command line is at fault, and not the machine.
+    pub fn is_usage(&self) -> bool {
+        matches!(self, Self::Exposed(_) | Self::Setting { .. } | Self::Address(_))
+    }
+}
+
+/// Reads the text file that `flag` names.
+pub(crate) fn read(flag: &'static str, path: &Path) -> Result<String> {
+    std::fs::read_to_string(path).map_err(|source| Error::File { flag, path: path.into(), source })
+}
+
+/// Reads the PEM file that `flag` names. TLS would take any other text for an empty list.
+pub(crate) fn read_pem(flag: &'static str, path: &Path) -> Result<String> {
+    let text = read(flag, path)?;
+    if text.contains("-----BEGIN ") {
+        return Ok(text);
+    }
+    Err(Error::Setting { flag, reason: format!("{} is not a PEM file", path.display()) })
+}

@@ -1,0 +1,40 @@
+//! One way to listen and to connect: TLS, tokens, health, metrics and shutdown.
+//!
+//! A role flattens [`ListenArgs`] into its command line, binds a [`Server`], adds its services
+//! and serves until [`shutdown_signal`]. A caller flattens [`ConnectArgs`], and gets a [`Channel`]
+//! for each peer from its [`Connector`].
+
+mod call;
+mod connect;
+mod error;
+mod listen;
+mod logs;
+mod metrics;
+mod retry;
+mod server;
+mod shutdown;
+mod task;
+mod tokens;
+
+pub use call::Call;
+pub use connect::{Bearer, Channel, ConnectArgs, Connector};
+pub use error::{Error, Result};
+pub use listen::ListenArgs;
+pub use logs::LogArgs;
+pub use metrics::Metrics;
+pub use retry::{Backoff, describe, is_transient, overloaded, retry_hint};
+pub use server::Server;
+pub use shutdown::shutdown_signal;
+pub use task::Task;
+pub use tokens::{Scope, Secret};
+
+use std::time::Duration;
+
+/// How long a connection may be silent before a ping, and how long the ping may take.
+const KEEPALIVE: Duration = Duration::from_secs(10);
+/// The bytes that a peer may send on one call before any is read.
+const STREAM_WINDOW: u32 = 1 << 20;
+/// The same for a whole connection.
+const CONNECTION_WINDOW: u32 = 64 << 20;
+/// The largest HTTP/2 frame. The protocol's default would cut a small map into a dozen.
+const FRAME_BYTES: u32 = 256 << 10;
