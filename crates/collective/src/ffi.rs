@@ -1,0 +1,169 @@
+//! Owning handles over `cpp/shim.cpp`. All of the project's `unsafe` is in this file.
+
+use std::ffi::{CStr, CString, c_char, c_int, c_void};
+use std::net::{IpAddr, TcpListener};
+use std::os::fd::IntoRawFd;
+use std::ptr::null_mut;
+use std::time::Duration;
+
+use tch::{Device, Tensor};
+
+use crate::{Error, Membership, Result};
+
+type Handle = *mut c_void;
+type Message = *mut c_char;
+
+#[repr(C)]
+struct Options {
+    rendezvous_host: *const c_char,
+    name: *const c_char,
+    own_host: *const c_char,
+    timeout_ms: i64,
+    rank: i32,
+    size: i32,
+    gpu: i32,
+    rendezvous_port: u16,
+}
+
+unsafe extern "C" {
+    fn rfmap_c10d_free(message: Message);
+    fn rfmap_c10d_serve(host: *const c_char, port: u16, socket: c_int, out: &mut Handle)
+    -> Message;
+    fn rfmap_c10d_drop_server(server: Handle);
+    fn rfmap_c10d_join(options: &Options, out: &mut Handle) -> Message;
+    fn rfmap_c10d_drop_group(group: Handle);
+    fn rfmap_c10d_sum(group: Handle, tensor: *const c_void, out: &mut Handle) -> Message;
+    fn rfmap_c10d_broadcast(
+        group: Handle,
+        tensor: *const c_void,
+        root: i32,
+        out: &mut Handle,
+    ) -> Message;
+    fn rfmap_c10d_wait(work: Handle, patience_ms: i64, done: &mut bool) -> Message;
+    fn rfmap_c10d_drop_work(work: Handle);
+}
+
+/// A `TCPStore` server.
+pub(crate) struct Server(Handle);
+
+/// A `c10d::Backend`. Dropping it can block until its timeout.
+pub(crate) struct Backend(Handle);
+
+/// A call in flight. It shares ownership of its tensor's memory, so it may be abandoned.
+pub(crate) struct Work(Handle);
+
+// SAFETY: neither object is tied to the thread that made it, and neither handle is shared.
+unsafe impl Send for Server {}
+// SAFETY: as above.
+unsafe impl Send for Backend {}
+
+impl Server {
+    pub(crate) fn start(listener: TcpListener, own_ip: IpAddr) -> Result<Self> {
+        let (host, port) = (text(&own_ip.to_string())?, listener.local_addr()?.port());
+        let mut server = null_mut();
+        // SAFETY: `host` outlives the call, and the socket's ownership passes to c10d.
+        check(unsafe {
+            rfmap_c10d_serve(host.as_ptr(), port, listener.into_raw_fd(), &mut server)
+        })?;
+        Ok(Self(server))
+    }
+}
+
+impl Backend {
+    /// Blocks until every rank has joined.
+    pub(crate) fn join(membership: &Membership) -> Result<Self> {
+        let rendezvous_host = text(&membership.rendezvous.ip().to_string())?;
+        let name = text(&membership.name)?;
+        let own_host = text(&membership.own_ip.to_string())?;
+        let options = Options {
+            rendezvous_host: rendezvous_host.as_ptr(),
+            name: name.as_ptr(),
+            own_host: own_host.as_ptr(),
+            timeout_ms: milliseconds(membership.timeout),
+            rank: membership.rank as i32,
+            size: membership.size as i32,
+            gpu: if let Device::Cuda(index) = membership.device { index as i32 } else { -1 },
+            rendezvous_port: membership.rendezvous.port(),
+        };
+        let mut group = null_mut();
+        // SAFETY: the three strings outlive the call, and `Options` has the shim's layout.
+        check(unsafe { rfmap_c10d_join(&options, &mut group) })?;
+        Ok(Self(group))
+    }
+
+    pub(crate) fn sum(&mut self, tensor: &Tensor) -> Result<Work> {
+        let mut work = null_mut();
+        // SAFETY: tch's pointer is a live `at::Tensor`, of which the shim takes its own reference.
+        check(unsafe { rfmap_c10d_sum(self.0, tensor.as_ptr().cast(), &mut work) })?;
+        Ok(Work(work))
+    }
+
+    pub(crate) fn broadcast(&mut self, tensor: &Tensor, root: usize) -> Result<Work> {
+        let mut work = null_mut();
+        // SAFETY: as in `sum`. c10d checks `root`.
+        check(unsafe {
+            rfmap_c10d_broadcast(self.0, tensor.as_ptr().cast(), root as i32, &mut work)
+        })?;
+        Ok(Work(work))
+    }
+}
+
+impl Work {
+    /// Whether the call has finished, after waiting at most `patience`.
+    pub(crate) fn wait(&mut self, patience: Duration) -> Result<bool> {
+        let mut done = false;
+        // SAFETY: the handle is live until `drop`.
+        check(unsafe { rfmap_c10d_wait(self.0, milliseconds(patience), &mut done) })?;
+        Ok(done)
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        // SAFETY: the handle came from `rfmap_c10d_serve`, and is dropped once.
+        unsafe { rfmap_c10d_drop_server(self.0) }
+    }
+}
+
+impl Drop for Backend {
+    fn drop(&mut self) {
+        // SAFETY: the handle came from `rfmap_c10d_join`, and is dropped once.
+        unsafe { rfmap_c10d_drop_group(self.0) }
+    }
+}
+
+impl Drop for Work {
+    fn drop(&mut self) {
+        // SAFETY: the handle came from the shim, and is dropped once.
+        unsafe { rfmap_c10d_drop_work(self.0) }
+    }
+}
+
+/// Turns the shim's return value into a result, keeping the first line of a message.
+fn check(message: Message) -> Result<()> {
+    if message.is_null() {
+        return Ok(());
+    }
+    // SAFETY: the shim returns a NUL-terminated string that is ours until we free it.
+    let text = unsafe {
+        let text = CStr::from_ptr(message).to_string_lossy().into_owned();
+        rfmap_c10d_free(message);
+        text
+    };
+    let line = text.lines().next().unwrap_or_default();
+    // Gloo starts with its own `[file:line] `, and may end with a paragraph of advice.
+    let cause = line
+        .strip_prefix('[')
+        .and_then(|rest| rest.split_once("] "))
+        .map_or(line, |(_, rest)| rest);
+    Err(Error::Backend(cause.split(". This is typically").next().unwrap_or(cause).to_owned()))
+}
+
+fn text(value: &str) -> Result<CString> {
+    CString::new(value).map_err(|error| Error::Io(error.into()))
+}
+
+/// At least 1, since c10d reads 0 as "for ever".
+fn milliseconds(duration: Duration) -> i64 {
+    duration.as_millis().clamp(1, i32::MAX as u128) as i64
+}

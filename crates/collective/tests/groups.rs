@@ -1,0 +1,102 @@
+//! Real c10d groups, with a thread for each rank.
+
+use std::net::Ipv4Addr;
+use std::sync::Barrier;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use rfmap_collective::{Error, Group, Membership, Rendezvous};
+use tch::{Device, Kind, Tensor};
+
+fn rendezvous() -> Rendezvous {
+    Rendezvous::bind((Ipv4Addr::LOCALHOST, 0).into()).unwrap()
+}
+
+fn membership(at: &Rendezvous, name: &str, rank: usize, size: usize) -> Membership {
+    Membership {
+        name: name.into(),
+        rendezvous: at.address(),
+        rank,
+        size,
+        own_ip: Ipv4Addr::LOCALHOST.into(),
+        device: Device::Cpu,
+        timeout: Duration::from_secs(60),
+    }
+}
+
+/// Runs `body` on each rank of a new group.
+fn on_ranks(at: &Rendezvous, name: &str, devices: &[Device], body: impl Fn(usize, Group) + Sync) {
+    thread::scope(|scope| {
+        for (rank, &device) in devices.iter().enumerate() {
+            let membership = Membership { device, ..membership(at, name, rank, devices.len()) };
+            let body = &body;
+            scope.spawn(move || body(rank, Group::join(membership, || false).unwrap()));
+        }
+    });
+}
+
+fn sums_and_broadcasts(devices: &[Device]) {
+    let size = devices.len() as i64;
+    let all_done = Barrier::new(devices.len());
+    on_ranks(&rendezvous(), "sums", devices, |rank, mut group| {
+        // Longer than one bucket.
+        let ramp = Tensor::arange(7_000_000, (Kind::Int64, devices[rank]))
+            .remainder(1000)
+            .to_kind(Kind::Float);
+        let sum = group.sum(&ramp * (rank as i64 + 1), || false).unwrap();
+        let own = Tensor::from_slice(&[rank as i64; 3]).to(devices[rank]);
+        let last = group.broadcast(own, devices.len() - 1, || false).unwrap();
+        all_done.wait();
+        assert!(sum.equal(&(ramp * (size * (size + 1) / 2))));
+        assert_eq!(Vec::<i64>::try_from(last).unwrap(), [size - 1; 3]);
+    });
+}
+
+#[test]
+fn gloo_sums_and_broadcasts() {
+    sums_and_broadcasts(&[Device::Cpu; 3]);
+}
+
+/// With GPUs, NCCL must work on all of them. With none, asking for it must be a clear error.
+#[test]
+fn nccl_sums_and_broadcasts_or_says_why_not() {
+    let gpus: Vec<_> = (0..tch::Cuda::device_count() as usize).map(Device::Cuda).collect();
+    if cfg!(feature = "cuda") && !gpus.is_empty() {
+        return sums_and_broadcasts(&gpus);
+    }
+    let at = rendezvous();
+    let membership = Membership { device: Device::Cuda(0), ..membership(&at, "nccl", 0, 1) };
+    let error = Group::join(membership, || false).err().unwrap().to_string();
+    let expected = if cfg!(feature = "cuda") { "no GPUs found" } else { "has no NCCL" };
+    assert!(error.contains(expected), "{error}");
+}
+
+#[test]
+fn a_lost_peer_is_an_error_and_the_rendezvous_serves_the_next_group() {
+    let at = rendezvous();
+    let formed = Barrier::new(2);
+    on_ranks(&at, "first", &[Device::Cpu; 2], |rank, mut group| {
+        formed.wait();
+        if rank == 0 {
+            let result = group.sum(Tensor::from_slice(&[1f32]), || false);
+            assert!(matches!(result, Err(Error::Backend(_))), "{result:?}");
+        }
+    });
+    on_ranks(&at, "second", &[Device::Cpu; 2], |_, mut group| {
+        let sum = group.sum(Tensor::from_slice(&[1f32]), || false);
+        formed.wait();
+        assert_eq!(sum.unwrap().double_value(&[0]), 2.0);
+    });
+}
+
+#[test]
+fn a_rank_can_give_up_on_a_hung_peer() {
+    let gave_up = Barrier::new(2);
+    on_ranks(&rendezvous(), "hung", &[Device::Cpu; 2], |rank, mut group| {
+        let start = Instant::now();
+        let give_up = || start.elapsed() > Duration::from_millis(200);
+        let result = (rank == 0).then(|| group.sum(Tensor::from_slice(&[1f32]), give_up));
+        gave_up.wait();
+        assert!(matches!(result, None | Some(Err(Error::GaveUp))), "{result:?}");
+    });
+}
