@@ -1,0 +1,179 @@
+//! What the coordinator knows of members and runs. No I/O and no clock: time is an argument.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use rfmap_store::{Name, RunState};
+
+use crate::decide::Decision;
+
+/// Time since the coordinator started.
+pub(crate) type Moment = Duration;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Cluster {
+    pub(crate) members: BTreeMap<String, Member>,
+    /// The runs that wait or run, first come first.
+    pub(crate) queue: Vec<Run>,
+    /// How the latest worker to go went.
+    pub(crate) worker_loss: Option<String>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Member {
+    pub(crate) role: Role,
+    pub(crate) address: String,
+    pub(crate) device: String,
+    pub(crate) leaving: bool,
+    pub(crate) heard: Moment,
+    pub(crate) report: Option<Report>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    Worker,
+    Trainer,
+}
+
+/// A trainer's account of its latest group.
+#[derive(Clone, Debug)]
+pub(crate) struct Report {
+    pub(crate) run: Name,
+    pub(crate) group: Group,
+    pub(crate) step: u64,
+    pub(crate) outcome: Option<Outcome>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Outcome {
+    Finished,
+    Broken(String),
+    Failed(String),
+    Fenced,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Group {
+    pub(crate) epoch: u64,
+    /// In order of rank.
+    pub(crate) members: Vec<String>,
+    pub(crate) rendezvous: String,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Run {
+    pub(crate) name: Name,
+    pub(crate) min_ranks: usize,
+    pub(crate) max_ranks: usize,
+    /// The highest epoch given out so far.
+    pub(crate) epoch: u64,
+    pub(crate) group: Option<Group>,
+    pub(crate) formed: Moment,
+    /// Why the group cannot go on as it is. It stays while the run waits, to explain the wait.
+    pub(crate) loss: Option<String>,
+    pub(crate) reason: String,
+    /// It was running under an earlier coordinator, whose trainers have one lease to report in.
+    pub(crate) inherited: bool,
+}
+
+impl Cluster {
+    /// Removes a member. `how` completes a sentence that starts with its name.
+    pub(crate) fn depart(&mut self, id: &str, how: &str) {
+        let Some(member) = self.members.remove(id) else { return };
+        let loss = format!("{} {id} {how}", member.role.name());
+        if member.role == Role::Worker {
+            self.worker_loss = Some(loss.clone());
+        }
+        for run in self.queue.iter_mut().filter(|run| run.ranks().iter().any(|rank| rank == id)) {
+            run.loss.get_or_insert_with(|| loss.clone());
+        }
+    }
+
+    pub(crate) fn apply(&mut self, decision: &Decision, now: Moment) {
+        match decision {
+            Decision::Evict { member, how } => self.depart(member, how),
+            Decision::End { run, .. } | Decision::Yield { run, .. } => self.remove(run),
+            Decision::Adopt { run, group, reason } | Decision::Form { run, group, reason } => {
+                let Some(run) = self.run_mut(run) else { return };
+                run.inherited &= matches!(decision, Decision::Adopt { .. });
+                (run.epoch, run.group, run.formed) = (group.epoch, Some(group.clone()), now);
+                (run.loss, run.reason) = (None, reason.clone());
+            }
+            Decision::Wait { run, loss, reason } => {
+                let Some(run) = self.run_mut(run) else { return };
+                (run.group, run.inherited) = (None, false);
+                (run.loss, run.reason) = (loss.clone(), reason.clone());
+            }
+        }
+    }
+
+    pub(crate) fn remove(&mut self, name: &Name) {
+        self.queue.retain(|run| run.name != *name);
+    }
+
+    pub(crate) fn run(&self, name: &Name) -> Option<&Run> {
+        self.queue.iter().find(|run| run.name == *name)
+    }
+
+    pub(crate) fn run_mut(&mut self, name: &Name) -> Option<&mut Run> {
+        self.queue.iter_mut().find(|run| run.name == *name)
+    }
+
+    /// The members in `role` that take new work.
+    pub(crate) fn available(&self, role: Role) -> impl Iterator<Item = (&String, &Member)> {
+        self.members.iter().filter(move |(_, member)| member.role == role && !member.leaving)
+    }
+
+    /// Each assigned trainer's run and rank.
+    pub(crate) fn places(&self) -> BTreeMap<&str, (&Run, usize)> {
+        let ranks = self
+            .queue
+            .iter()
+            .flat_map(|run| run.ranks().iter().enumerate().map(move |rank| (run, rank)));
+        ranks.map(|(run, (rank, id))| (id.as_str(), (run, rank))).collect()
+    }
+}
+
+impl Member {
+    pub(crate) fn on_gpu(&self) -> bool {
+        self.device.starts_with("cuda")
+    }
+
+    pub(crate) fn report_on(&self, run: &Run) -> Option<&Report> {
+        self.report.as_ref().filter(|report| report.run == run.name)
+    }
+}
+
+impl Role {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Worker => "worker",
+            Self::Trainer => "trainer",
+        }
+    }
+}
+
+impl Run {
+    pub(crate) fn new(name: Name, min_ranks: usize, max_ranks: usize, epoch: u64) -> Self {
+        let (formed, reason) = (Moment::ZERO, "it has just been queued".into());
+        Self {
+            name,
+            min_ranks,
+            max_ranks,
+            epoch,
+            group: None,
+            formed,
+            loss: None,
+            reason,
+            inherited: false,
+        }
+    }
+
+    pub(crate) fn ranks(&self) -> &[String] {
+        self.group.as_ref().map_or(&[], |group| &group.members)
+    }
+
+    pub(crate) fn state(&self) -> RunState {
+        if self.group.is_some() || self.inherited { RunState::Running } else { RunState::Waiting }
+    }
+}

@@ -1,0 +1,244 @@
+//! Who trains what: a pure function of the cluster, the time and the lease.
+//!
+//! Runs are served strictly in order. One that cannot start keeps the idle trainers from those
+//! behind it, and a group is never broken up to feed another run.
+
+#[cfg(test)]
+mod tests;
+
+use std::cmp::Reverse;
+use std::time::Duration;
+
+use rfmap_store::{Name, RunState};
+
+use crate::cluster::{Cluster, Group, Member, Moment, Outcome, Role, Run};
+
+/// How long a group is left alone before it grows or is tried again. Losing a member never waits.
+const SETTLE: Duration = Duration::from_secs(1);
+
+/// One change to the cluster, with its reason.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Decision {
+    /// Remove a member whose lease ran out.
+    Evict { member: String, how: String },
+    /// Take over, undisturbed, a group that an earlier coordinator formed.
+    Adopt { run: Name, group: Group, reason: String },
+    /// Start a new epoch.
+    Form { run: Name, group: Group, reason: String },
+    /// Leave the run without a group.
+    Wait { run: Name, loss: Option<String>, reason: String },
+    /// The run has finished or failed.
+    End { run: Name, state: RunState, reason: String },
+    /// Another coordinator has the run now.
+    Yield { run: Name, reason: String },
+}
+
+/// The next change to make, or `None` once the cluster is as it should be.
+pub(crate) fn decide(cluster: &Cluster, now: Moment, lease: Duration) -> Option<Decision> {
+    let view = View { cluster, now, lease };
+    view.eviction()
+        .or_else(|| {
+            cluster.queue.iter().find_map(|run| view.adoption(run).or_else(|| view.ending(run)))
+        })
+        .or_else(|| view.placement())
+}
+
+struct View<'a> {
+    cluster: &'a Cluster,
+    now: Moment,
+    lease: Duration,
+}
+
+type Trainer<'a> = (&'a String, &'a Member);
+
+impl<'a> View<'a> {
+    fn eviction(&self) -> Option<Decision> {
+        let (id, _) =
+            self.cluster.members.iter().find(|(_, member)| self.now > member.heard + self.lease)?;
+        let how = format!("was evicted: it sent no heartbeat for {:?}", self.lease);
+        Some(Decision::Evict { member: id.clone(), how })
+    }
+
+    fn adoption(&self, run: &Run) -> Option<Decision> {
+        if !self.is_recovering(run) {
+            return None;
+        }
+        let places = self.cluster.places();
+        let is_free =
+            |id: &String| places.get(id.as_str()).is_none_or(|(other, _)| other.name == run.name);
+        let reported =
+            self.cluster.members.values().filter_map(|member| Some(&member.report_on(run)?.group));
+        let group = reported
+            .filter(|group| {
+                group.epoch > run.epoch || (group.epoch == run.epoch && run.group.is_none())
+            })
+            .filter(|group| group.members.iter().all(is_free))
+            .max_by_key(|group| group.epoch)?;
+        let reason = "a new coordinator took it over".into();
+        Some(Decision::Adopt { run: run.name.clone(), group: group.clone(), reason })
+    }
+
+    fn ending(&self, run: &'a Run) -> Option<Decision> {
+        self.outcomes(run).find_map(|(id, outcome)| {
+            let run = run.name.clone();
+            match outcome {
+                Outcome::Finished => {
+                    Some(Decision::End { run, state: RunState::Succeeded, reason: String::new() })
+                }
+                Outcome::Failed(cause) => Some(Decision::End {
+                    run,
+                    state: RunState::Failed,
+                    reason: format!("trainer {id}: {cause}"),
+                }),
+                Outcome::Fenced => {
+                    let reason = format!(
+                        "trainer {id} was fenced off: another coordinator has taken the run over"
+                    );
+                    Some(Decision::Yield { run, reason })
+                }
+                Outcome::Broken(_) => None,
+            }
+        })
+    }
+
+    fn placement(&self) -> Option<Decision> {
+        let places = self.cluster.places();
+        let idle: Vec<_> = self
+            .cluster
+            .available(Role::Trainer)
+            .filter(|(id, _)| !places.contains_key(id.as_str()))
+            .collect();
+        let mut ahead: Option<&Run> = None;
+        for run in &self.cluster.queue {
+            let offered = if ahead.is_none() { &idle[..] } else { &[] };
+            let chosen = self.choose(run, offered);
+            if let Some(decision) = self.place(run, &chosen, ahead) {
+                return Some(decision);
+            }
+            if run.group.is_none() || chosen.len() > run.ranks().len() {
+                ahead.get_or_insert(run);
+            }
+        }
+        None
+    }
+
+    /// What to do with `run`, given the trainers that it could have.
+    fn place(&self, run: &'a Run, chosen: &[Trainer], ahead: Option<&Run>) -> Option<Decision> {
+        // A new epoch would fence off the checkpoint that a leaving trainer is writing.
+        let is_saving = |member: &Member| member.leaving && member.report_on(run).is_some();
+        let is_unclaimed = self.is_recovering(run) && run.group.is_none();
+        if is_unclaimed || self.cluster.members.values().any(is_saving) {
+            return None;
+        }
+        let loss = self.loss(run);
+        let wait = |lack: String| {
+            let reason = loss.as_ref().map_or(lack.clone(), |loss| format!("{loss}; {lack}"));
+            let is_news = run.group.is_some() || run.inherited || run.reason != reason;
+            is_news.then(|| Decision::Wait { run: run.name.clone(), loss: loss.clone(), reason })
+        };
+        if self.cluster.available(Role::Worker).next().is_none() && !self.is_recovering(run) {
+            let last = self.cluster.worker_loss.as_ref().map(|loss| format!(", since {loss}"));
+            return wait(format!(
+                "it needs a worker, and none is alive{}",
+                last.unwrap_or_default()
+            ));
+        }
+        let is_growing = chosen.len() > run.ranks().len() && self.is_settled(run);
+        if run.group.is_some() && loss.is_none() && !is_growing {
+            return None;
+        }
+        if chosen.len() < run.min_ranks {
+            return wait(self.shortage(run, chosen.len(), ahead));
+        }
+        Some(self.form(run, chosen, loss))
+    }
+
+    fn form(&self, run: &Run, chosen: &[Trainer], loss: Option<String>) -> Decision {
+        let reported = self
+            .cluster
+            .members
+            .values()
+            .filter_map(|member| Some(member.report_on(run)?.group.epoch));
+        let group = Group {
+            epoch: reported.fold(run.epoch, u64::max).saturating_add(1),
+            members: chosen.iter().map(|(id, _)| (*id).clone()).collect(),
+            rendezvous: chosen[0].1.address.clone(),
+        };
+        let newcomer =
+            group.members.iter().find(|id| run.group.is_some() && !run.ranks().contains(id));
+        let reason =
+            loss.or_else(|| Some(format!("trainer {} joined", newcomer?))).unwrap_or_default();
+        Decision::Form { run: run.name.clone(), group, reason }
+    }
+
+    /// The run's own trainers, in their order, then idle ones, the furthest into this run first.
+    /// All are on one kind of device: that of its own, or else GPUs if there are enough.
+    fn choose(&self, run: &'a Run, idle: &[Trainer<'a>]) -> Vec<Trainer<'a>> {
+        let own = run.ranks().iter().filter_map(|id| self.cluster.members.get_key_value(id));
+        let mut chosen: Vec<_> =
+            own.filter(|(_, member)| member.role == Role::Trainer && !member.leaving).collect();
+        let gpus = idle.iter().filter(|(_, member)| member.on_gpu()).count();
+        let prefer_gpu = gpus >= run.min_ranks || gpus > idle.len() - gpus;
+        let on_gpu = chosen.first().map_or(prefer_gpu, |(_, member)| member.on_gpu());
+        let own_count = chosen.len();
+        chosen.extend(idle.iter().filter(|(_, member)| member.on_gpu() == on_gpu));
+        chosen[own_count..]
+            .sort_by_key(|(_, member)| Reverse(member.report_on(run).map(|report| report.step)));
+        chosen.truncate(run.max_ranks);
+        chosen
+    }
+
+    /// Why the run's group, or its last one, cannot go on.
+    fn loss(&self, run: &'a Run) -> Option<String> {
+        let absent = || {
+            let mut absent =
+                run.ranks().iter().filter(|id| !self.cluster.members.contains_key(*id));
+            let id = absent.next().filter(|_| !self.is_recovering(run))?;
+            Some(format!("trainer {id} did not report to the new coordinator"))
+        };
+        let broken = || {
+            self.outcomes(run).find_map(|(id, outcome)| match outcome {
+                Outcome::Broken(cause) if self.is_settled(run) => {
+                    Some(format!("trainer {id} lost its group: {cause}"))
+                }
+                _ => None,
+            })
+        };
+        run.loss.clone().or_else(absent).or_else(broken)
+    }
+
+    fn shortage(&self, run: &Run, found: usize, ahead: Option<&Run>) -> String {
+        if let Some(ahead) = ahead {
+            return format!("it is queued behind run {}", ahead.name);
+        }
+        let plural = if run.min_ranks == 1 { "" } else { "s" };
+        let need = format!("it needs {} trainer{plural} and has {found}", run.min_ranks);
+        match self
+            .cluster
+            .queue
+            .iter()
+            .find(|other| other.name != run.name && other.group.is_some())
+        {
+            Some(other) => format!("{need}, while run {} has {}", other.name, other.ranks().len()),
+            None => need,
+        }
+    }
+
+    /// How the members of the run's present group say that it ended.
+    fn outcomes(&self, run: &'a Run) -> impl Iterator<Item = (&'a String, &'a Outcome)> {
+        let members = &self.cluster.members;
+        run.ranks().iter().filter_map(move |id| {
+            let report =
+                members.get(id)?.report_on(run).filter(|report| report.group.epoch == run.epoch)?;
+            Some((id, report.outcome.as_ref()?))
+        })
+    }
+
+    fn is_recovering(&self, run: &Run) -> bool {
+        run.inherited && self.now <= self.lease
+    }
+
+    fn is_settled(&self, run: &Run) -> bool {
+        self.now >= run.formed + SETTLE
+    }
+}

@@ -1,0 +1,184 @@
+//! Submitting, cancelling and resuming runs, and keeping their records in the store.
+
+use std::time::Duration;
+
+use rfmap_recipe::{Recipe, TrainedModel};
+use rfmap_store::{Name, RunRecord, RunSettings, RunState, Store};
+use tokio::time::sleep;
+
+use crate::error::{Error, Result};
+use crate::state::{Entry, Unsaved};
+use crate::{Coordinator, TICK};
+
+const MAX_QUEUED: usize = 1000;
+/// How old a record's step and curve may get. A change of state is saved at once.
+const PROGRESS_DELAY: Duration = Duration::from_secs(5);
+
+/// A checked request for a run.
+pub(crate) struct Submission {
+    pub(crate) name: Name,
+    pub(crate) recipe: Recipe,
+    pub(crate) settings: RunSettings,
+    pub(crate) init: Option<TrainedModel>,
+}
+
+/// A stored run, with what its journal adds.
+pub(crate) async fn load(store: &Store, record: RunRecord) -> rfmap_store::Result<Entry> {
+    let (epoch, checkpoints) =
+        tokio::try_join!(store.epoch(&record.name), store.checkpoints(&record.name))?;
+    Ok(Entry::new(record, epoch, checkpoints.last().map_or(0, |newest| newest.step)))
+}
+
+impl Coordinator {
+    pub(crate) async fn submit(&self, submission: Submission) -> Result<()> {
+        let _writing = self.0.writing.lock().await;
+        self.admit(&submission.name)?;
+        let Submission { name, recipe, settings, init } = submission;
+        match self.refresh(&name).await {
+            Ok(()) => {
+                if init.is_some() && self.0.store.initial_model(&name).await? != init {
+                    return Err(Error::Differs { run: name, what: "initial model" });
+                }
+                self.resubmit(&name, recipe, settings)?;
+            }
+            Err(Error::Store(rfmap_store::Error::NoRun(_))) => {
+                if let Some(model) = &init {
+                    self.0.store.put_initial_model(&name, model).await?;
+                }
+                let record = RunRecord::new(name, recipe, settings);
+                self.0.store.create_run(&record).await?;
+                self.state().enqueue(Entry::new(record, 0, 0));
+                return Ok(());
+            }
+            Err(error) => return Err(error),
+        }
+        self.write(&name).await
+    }
+
+    pub(crate) async fn cancel(&self, name: &Name) -> Result<()> {
+        {
+            let mut state = self.state();
+            match state.entry(name)?.record.state {
+                RunState::Cancelled => {}
+                RunState::Waiting | RunState::Running => state.cancel(name),
+                state => return Err(Error::Ended { run: name.clone(), state, verb: "cancelled" }),
+            }
+        }
+        self.save(name).await
+    }
+
+    pub(crate) async fn resume(&self, name: &Name) -> Result<()> {
+        let _writing = self.0.writing.lock().await;
+        self.admit(name)?;
+        self.refresh(name).await?;
+        let record = self.state().entry(name)?.record.clone();
+        if record.state == RunState::Succeeded {
+            return Err(Error::Ended { run: record.name, state: record.state, verb: "resumed" });
+        }
+        self.resubmit(name, record.recipe, record.settings)?;
+        self.write(name).await
+    }
+
+    pub(crate) async fn keep_saving(self) {
+        while self.0.stopped.run_until_cancelled(sleep(TICK)).await.is_some() {
+            if !self.save_due(PROGRESS_DELAY).await {
+                sleep(PROGRESS_DELAY).await;
+            }
+        }
+    }
+
+    /// Saves the records whose state has changed, or whose progress is older than `delay`.
+    /// Returns whether the store took them all.
+    pub(crate) async fn save_due(&self, delay: Duration) -> bool {
+        let _writing = self.0.writing.lock().await;
+        let due: Vec<_> = {
+            let state = self.state();
+            let is_due = |entry: &&Entry| match entry.unsaved {
+                Some(Unsaved::ProgressSince(since)) => state.now >= since + delay,
+                unsaved => unsaved.is_some(),
+            };
+            state.entries.values().filter(is_due).map(|entry| entry.record.name.clone()).collect()
+        };
+        let mut all_saved = true;
+        for run in due {
+            if let Err(error) = self.write(&run).await {
+                tracing::warn!(%run, "the run's record is not saved yet: {error}");
+                all_saved = false;
+            }
+        }
+        all_saved
+    }
+
+    pub(crate) async fn save(&self, name: &Name) -> Result<()> {
+        let _writing = self.0.writing.lock().await;
+        self.write(name).await
+    }
+
+    fn admit(&self, name: &Name) -> Result<()> {
+        if let Some(only) = self.0.only.as_ref().filter(|only| *only != name) {
+            return Err(Error::Dedicated(only.clone()));
+        }
+        let cluster = &self.state().cluster;
+        if cluster.queue.len() >= MAX_QUEUED && cluster.run(name).is_none() {
+            return Err(Error::Full { what: "queued runs", limit: MAX_QUEUED });
+        }
+        Ok(())
+    }
+
+    /// Reads a run that is not in the queue again, since anyone may have trained it meanwhile.
+    async fn refresh(&self, name: &Name) -> Result<()> {
+        if self.state().cluster.run(name).is_some() {
+            return Ok(());
+        }
+        self.write(name).await?;
+        let mut entry = load(&self.0.store, self.0.store.run(name).await?).await?;
+        let mut state = self.state();
+        entry.epoch = entry.epoch.max(state.entries.get(name).map_or(0, |known| known.epoch));
+        state.entries.insert(name.clone(), entry);
+        Ok(())
+    }
+
+    /// Queues a known run with these steps and settings, unless that would change nothing.
+    fn resubmit(&self, name: &Name, recipe: Recipe, settings: RunSettings) -> Result<()> {
+        let mut state = self.state();
+        let Entry { record, epoch, checkpoint_step, .. } = state.entry(name)?;
+        if !record.has_recipe(&recipe) {
+            return Err(Error::Differs { run: name.clone(), what: "recipe" });
+        }
+        let asked = recipe.training.steps;
+        if asked < *checkpoint_step {
+            return Err(Error::AlreadyFurther { run: name.clone(), done: *checkpoint_step, asked });
+        }
+        let settings = RunSettings { init: record.settings.init.clone(), ..settings };
+        let is_done = record.state == RunState::Succeeded
+            && asked == *checkpoint_step
+            && recipe == record.recipe;
+        let is_unchanged = state.cluster.run(name).is_some()
+            && (&recipe, &settings) == (&record.recipe, &record.settings);
+        if !is_done && !is_unchanged {
+            let record = RunRecord { recipe, settings, step: *checkpoint_step, ..record.clone() };
+            let entry = Entry::new(record, *epoch, *checkpoint_step);
+            state.enqueue(entry);
+        }
+        Ok(())
+    }
+
+    /// Writes a record that has unsaved changes. The caller holds `writing`.
+    async fn write(&self, name: &Name) -> Result<()> {
+        let record = match self.state().entries.get(name) {
+            Some(entry) if entry.unsaved.is_some() => entry.record.clone(),
+            _ => return Ok(()),
+        };
+        self.0.store.save_run(&record).await?;
+        let mut state = self.state();
+        let now = state.now;
+        if let Some(entry) = state.entries.get_mut(name) {
+            if entry.record == record {
+                entry.unsaved = None;
+            } else if (entry.record.state, &entry.record.reason) == (record.state, &record.reason) {
+                entry.unsaved = Some(Unsaved::ProgressSince(now));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,156 @@
+//! The `rfmap.v1.Coordinator` gRPC service.
+
+use std::time::Duration;
+
+use futures::stream::{self, BoxStream, StreamExt};
+use rfmap_proto::v1::{self, coordinator_server};
+use rfmap_store::Name;
+use tokio::sync::watch;
+use tokio::time::{sleep, timeout};
+use tonic::{Request, Response, Status, Streaming};
+
+use crate::{Coordinator, TICK, wire};
+
+/// How long the news of a run's end waits for its record to reach the store.
+const SAVE_BEFORE_END: Duration = Duration::from_secs(2);
+
+type Reply<T> = Result<Response<T>, Status>;
+type Replies<T> = BoxStream<'static, Result<T, Status>>;
+
+#[tonic::async_trait]
+impl coordinator_server::Coordinator for Coordinator {
+    type WatchRunStream = Replies<v1::Run>;
+    type AttendStream = Replies<v1::Directive>;
+
+    async fn submit_run(&self, request: Request<v1::SubmitRunRequest>) -> Reply<v1::Run> {
+        let submission = wire::submission(request.into_inner())?;
+        let name = submission.name.clone();
+        self.submit(submission).await?;
+        self.view(&name).map(Response::new)
+    }
+
+    async fn get_run(&self, request: Request<v1::GetRunRequest>) -> Reply<v1::Run> {
+        let name = wire::name(&request.get_ref().name)?;
+        let state = self.state();
+        Ok(Response::new(wire::whole_run(&state, state.entry(&name)?)))
+    }
+
+    async fn list_runs(&self, _: Request<v1::ListRunsRequest>) -> Reply<v1::ListRunsResponse> {
+        Ok(Response::new(v1::ListRunsResponse { runs: wire::runs(&self.state()) }))
+    }
+
+    async fn watch_run(
+        &self,
+        request: Request<v1::WatchRunRequest>,
+    ) -> Reply<Self::WatchRunStream> {
+        let name = wire::name(&request.get_ref().name)?;
+        self.view(&name)?;
+        let changes =
+            stream::try_unfold((self.clone(), name, None), |(this, name, sent)| async move {
+                let next = this.next_view(&name, sent.as_ref()).await?;
+                Ok(next.map(|run| (run.clone(), (this, name, Some(run)))))
+            });
+        Ok(Response::new(changes.boxed()))
+    }
+
+    async fn cancel_run(&self, request: Request<v1::CancelRunRequest>) -> Reply<v1::Run> {
+        let name = wire::name(&request.get_ref().name)?;
+        self.cancel(&name).await?;
+        self.view(&name).map(Response::new)
+    }
+
+    async fn resume_run(&self, request: Request<v1::ResumeRunRequest>) -> Reply<v1::Run> {
+        let name = wire::name(&request.get_ref().name)?;
+        self.resume(&name).await?;
+        self.view(&name).map(Response::new)
+    }
+
+    async fn get_status(&self, _: Request<v1::GetStatusRequest>) -> Reply<v1::ClusterStatus> {
+        Ok(Response::new(wire::status(&self.state())))
+    }
+
+    async fn attend(
+        &self,
+        request: Request<Streaming<v1::Heartbeat>>,
+    ) -> Reply<Self::AttendStream> {
+        let mut heartbeats = request.into_inner();
+        let lease = self.state().lease;
+        let first = timeout(lease, heartbeats.message()).await.unwrap_or(Ok(None))?;
+        let first = first.ok_or_else(|| Status::unavailable("no heartbeat came"))?;
+        if self.0.stopped.is_cancelled() {
+            return Err(stopping());
+        }
+        let directives = self.state().connect(&first)?;
+        tokio::spawn(self.clone().listen(first.id, heartbeats, directives.clone()));
+        let stopped = self.0.stopped.clone().cancelled_owned();
+        let directives = stream::unfold(directives, |mut directives| async move {
+            directives.changed().await.ok()?;
+            let directive = directives.borrow_and_update().clone();
+            Some((Ok(directive), directives))
+        });
+        Ok(Response::new(directives.take_until(stopped).boxed()))
+    }
+}
+
+impl Coordinator {
+    fn view(&self, name: &Name) -> Result<v1::Run, Status> {
+        let state = self.state();
+        Ok(wire::run(&state, state.entry(name)?))
+    }
+
+    /// The run once it differs from what was `sent`, or `None` if that was its end.
+    async fn next_view(
+        &self,
+        name: &Name,
+        sent: Option<&v1::Run>,
+    ) -> Result<Option<v1::Run>, Status> {
+        let is_ended =
+            |run: &v1::Run| !matches!(run.state(), v1::RunState::Waiting | v1::RunState::Running);
+        if sent.is_some_and(is_ended) {
+            return Ok(None);
+        }
+        loop {
+            if sent.is_some() {
+                self.0.stopped.run_until_cancelled(sleep(2 * TICK)).await.ok_or_else(stopping)?;
+            }
+            let run = self.view(name)?;
+            if is_ended(&run) {
+                // Whoever hears of the end may look in the store next. A failed save is tried again later.
+                timeout(SAVE_BEFORE_END, self.save(name)).await.ok();
+            }
+            if sent != Some(&run) {
+                return Ok(Some(run));
+            }
+        }
+    }
+
+    /// Takes in a member's heartbeats, until it hangs up, is evicted or connects anew.
+    async fn listen(
+        self,
+        id: String,
+        mut heartbeats: Streaming<v1::Heartbeat>,
+        mut link: watch::Receiver<v1::Directive>,
+    ) {
+        loop {
+            let heartbeat = tokio::select! {
+                message = heartbeats.message() => message.ok().flatten().filter(|heartbeat| heartbeat.id == id),
+                () = async { while link.changed().await.is_ok() {} } => return,
+                () = self.0.stopped.cancelled() => return,
+            };
+            let mut state = self.state();
+            if self.0.stopped.is_cancelled() || !state.is_current(&id, &link) {
+                return;
+            }
+            match heartbeat.map(|heartbeat| state.hear(&heartbeat)) {
+                Some(Ok(())) => continue,
+                Some(Err(error)) => tracing::warn!(member = id, "a heartbeat was refused: {error}"),
+                None => {}
+            }
+            return state.disconnect(&id);
+        }
+    }
+}
+
+fn stopping() -> Status {
+    Status::unavailable("the coordinator is stopping")
+}

@@ -1,0 +1,267 @@
+//! The coordinator's memory: the cluster, each run's record, and each member's connection.
+
+use std::collections::{BTreeMap, HashMap};
+use std::time::{Duration, SystemTime};
+
+use rfmap_proto::v1;
+use rfmap_rpc::Metrics;
+use rfmap_store::{Name, RunRecord, RunState};
+use tokio::sync::watch;
+
+use crate::cluster::{Cluster, Member, Moment, Role, Run};
+use crate::decide::{Decision, decide};
+use crate::error::{Error, Result};
+use crate::metrics::Gauges;
+use crate::wire;
+
+const MAX_MEMBERS: usize = 10_000;
+const HEARTBEATS_PER_LEASE: u32 = 5;
+
+pub(crate) struct State {
+    pub(crate) cluster: Cluster,
+    pub(crate) entries: BTreeMap<Name, Entry>,
+    pub(crate) links: HashMap<String, Link>,
+    pub(crate) now: Moment,
+    pub(crate) lease: Duration,
+    /// Whether any directive may have changed.
+    stale: bool,
+    gauges: Gauges,
+}
+
+/// A run, ended or not.
+pub(crate) struct Entry {
+    pub(crate) record: RunRecord,
+    pub(crate) epoch: u64,
+    pub(crate) checkpoint_step: u64,
+    /// The epoch and step of the last point taken into the curve.
+    plotted: (u64, u64),
+    pub(crate) unsaved: Option<Unsaved>,
+}
+
+/// What the store's copy of a record lacks.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Unsaved {
+    ProgressSince(Moment),
+    State,
+}
+
+/// A member's open stream. Dropping it ends the stream.
+pub(crate) struct Link {
+    directives: watch::Sender<v1::Directive>,
+    pub(crate) progress: v1::Progress,
+}
+
+impl Entry {
+    pub(crate) fn new(record: RunRecord, epoch: u64, checkpoint_step: u64) -> Self {
+        Self { record, epoch, checkpoint_step, plotted: (0, 0), unsaved: None }
+    }
+
+    fn set_state(&mut self, state: RunState, reason: &str) {
+        if (self.record.state, self.record.reason.as_str()) != (state, reason) {
+            (self.record.state, self.record.reason) = (state, reason.to_owned());
+            (self.record.updated, self.unsaved) = (SystemTime::now(), Some(Unsaved::State));
+        }
+    }
+
+    /// Takes in what a trainer of the latest epoch says.
+    fn follow(&mut self, report: &v1::TrainerReport, rank: u32, now: Moment) {
+        self.checkpoint_step = self.checkpoint_step.max(report.checkpoint_step);
+        let Some(progress) = report.progress.filter(|_| rank == 0) else { return };
+        let before = (self.record.step, self.plotted);
+        for point in &report.curve {
+            if (self.epoch, point.step) >= self.plotted {
+                self.plotted = (self.epoch, point.step);
+                self.record.curve.push(wire::stored_point(point));
+            }
+        }
+        self.record.step = progress.step;
+        if before != (self.record.step, self.plotted) {
+            self.record.updated = SystemTime::now();
+            self.unsaved.get_or_insert(Unsaved::ProgressSince(now));
+        }
+    }
+}
+
+impl State {
+    pub(crate) fn new(lease: Duration, metrics: &Metrics) -> Self {
+        let (cluster, entries, links) = Default::default();
+        Self {
+            cluster,
+            entries,
+            links,
+            now: Moment::ZERO,
+            lease,
+            stale: true,
+            gauges: Gauges::new(metrics),
+        }
+    }
+
+    /// Takes in a run that was in the store at the start.
+    pub(crate) fn inherit(&mut self, entry: Entry) {
+        if !entry.record.state.is_ended() {
+            let inherited = entry.record.state == RunState::Running;
+            self.cluster.queue.push(Run { inherited, ..queued(&entry) });
+        }
+        self.entries.insert(entry.record.name.clone(), entry);
+    }
+
+    /// Queues a run. One that is queued already keeps its place, but starts a new epoch.
+    pub(crate) fn enqueue(&mut self, mut entry: Entry) {
+        let run = queued(&entry);
+        entry.set_state(RunState::Waiting, &run.reason);
+        entry.unsaved = Some(Unsaved::State);
+        self.entries.insert(run.name.clone(), entry);
+        match self.cluster.run_mut(&run.name) {
+            Some(place) => *place = run,
+            None => self.cluster.queue.push(run),
+        }
+        self.stale = true;
+        self.tick(Duration::ZERO);
+    }
+
+    pub(crate) fn cancel(&mut self, name: &Name) {
+        self.cluster.remove(name);
+        if let Some(entry) = self.entries.get_mut(name) {
+            entry.set_state(RunState::Cancelled, "it was cancelled on request");
+        }
+        self.stale = true;
+    }
+
+    pub(crate) fn entry(&self, name: &Name) -> Result<&Entry> {
+        self.entries.get(name).ok_or_else(|| rfmap_store::Error::NoRun(name.clone()).into())
+    }
+
+    /// Registers a member, in place of any earlier stream with its id.
+    pub(crate) fn connect(
+        &mut self,
+        heartbeat: &v1::Heartbeat,
+    ) -> Result<watch::Receiver<v1::Directive>> {
+        let member = wire::member(heartbeat, self.now)?;
+        if self.links.len() >= MAX_MEMBERS && !self.links.contains_key(&heartbeat.id) {
+            return Err(Error::Full { what: "members", limit: MAX_MEMBERS });
+        }
+        tracing::info!(
+            member = heartbeat.id,
+            address = member.address,
+            "a {} joined",
+            member.role.name()
+        );
+        let (directives, receiver) = watch::channel(v1::Directive::default());
+        self.links
+            .insert(heartbeat.id.clone(), Link { directives, progress: v1::Progress::default() });
+        self.renew(heartbeat, member);
+        self.stale = true;
+        Ok(receiver)
+    }
+
+    /// Whether `stream` is still the connection of member `id`.
+    pub(crate) fn is_current(&self, id: &str, stream: &watch::Receiver<v1::Directive>) -> bool {
+        self.links.get(id).is_some_and(|link| link.directives.subscribe().same_channel(stream))
+    }
+
+    pub(crate) fn hear(&mut self, heartbeat: &v1::Heartbeat) -> Result<()> {
+        let member = wire::member(heartbeat, self.now)?;
+        self.stale |= self
+            .cluster
+            .members
+            .get(&heartbeat.id)
+            .is_none_or(|known| known.leaving != member.leaving);
+        self.renew(heartbeat, member);
+        Ok(())
+    }
+
+    pub(crate) fn disconnect(&mut self, id: &str) {
+        // Its last report may have ended a run.
+        self.tick(Duration::ZERO);
+        let Some(member) = self.cluster.members.get(id) else { return };
+        let how = if member.leaving { "left" } else { "disconnected" };
+        tracing::info!(member = id, "a {} {how}", member.role.name());
+        self.cluster.depart(id, how);
+        self.links.remove(id);
+        self.stale = true;
+    }
+
+    /// Advances the clock, makes every decision that is due, and tells the members.
+    pub(crate) fn tick(&mut self, elapsed: Duration) {
+        // Time in which the coordinator itself stood still does not count against a lease.
+        self.now += elapsed.min(self.lease / HEARTBEATS_PER_LEASE);
+        while let Some(decision) = decide(&self.cluster, self.now, self.lease) {
+            self.cluster.apply(&decision, self.now);
+            self.gauges.count(&decision);
+            self.record(&decision);
+            self.stale = true;
+        }
+        if std::mem::take(&mut self.stale) {
+            self.direct();
+            self.gauges.show(&self.cluster);
+        }
+    }
+
+    fn renew(&mut self, heartbeat: &v1::Heartbeat, member: Member) {
+        if let (Some(sent), Some(report)) = (&heartbeat.report, &member.report) {
+            let rank = sent.assignment.as_ref().map_or(0, |assignment| assignment.rank);
+            let entry = self.entries.get_mut(&report.run);
+            if let Some(entry) = entry.filter(|entry| entry.epoch == report.group.epoch) {
+                entry.follow(sent, rank, self.now);
+            }
+            if let Some(link) = self.links.get_mut(&heartbeat.id) {
+                link.progress = sent.progress.unwrap_or_default();
+            }
+        }
+        self.cluster.members.insert(heartbeat.id.clone(), member);
+    }
+
+    /// Logs a decision, and carries it into the run's record.
+    fn record(&mut self, decision: &Decision) {
+        let (run, state, reason) = match decision {
+            Decision::Evict { member, how } => {
+                tracing::warn!(member, "a member {how}");
+                self.links.remove(member);
+                return;
+            }
+            Decision::Adopt { run, reason, .. } | Decision::Form { run, reason, .. } => {
+                (run, RunState::Running, reason)
+            }
+            Decision::Wait { run, reason, .. } => (run, RunState::Waiting, reason),
+            Decision::End { run, state, reason } => (run, *state, reason),
+            Decision::Yield { run, reason } => (run, RunState::Failed, reason),
+        };
+        let Some(entry) = self.entries.get_mut(run) else { return };
+        entry.set_state(state, reason);
+        match decision {
+            Decision::Adopt { group, .. } | Decision::Form { group, .. } => {
+                entry.epoch = group.epoch
+            }
+            // The record in the store is the other coordinator's now.
+            Decision::Yield { .. } => entry.unsaved = None,
+            _ => {}
+        }
+        let ranks = self.cluster.run(run).map_or(0, |run| run.ranks().len());
+        tracing::info!(%run, %state, epoch = entry.epoch, ranks, reason, "a run changed");
+    }
+
+    fn direct(&self) {
+        let places = self.cluster.places();
+        let workers: Vec<_> = self
+            .cluster
+            .available(Role::Worker)
+            .map(|(_, worker)| worker.address.clone())
+            .collect();
+        let heartbeat_seconds = (self.lease / HEARTBEATS_PER_LEASE).as_secs_f64();
+        for (id, link) in &self.links {
+            let assignment =
+                places.get(id.as_str()).and_then(|&(run, rank)| wire::assignment(run, rank));
+            let workers = if assignment.is_some() { workers.clone() } else { Vec::new() };
+            let directive = v1::Directive { heartbeat_seconds, assignment, workers };
+            if *link.directives.borrow() != directive {
+                link.directives.send_replace(directive);
+            }
+        }
+    }
+}
+
+fn queued(entry: &Entry) -> Run {
+    let RunRecord { name, settings, .. } = &entry.record;
+    let min_ranks = settings.min_ranks.max(1) as usize;
+    Run::new(name.clone(), min_ranks, min_ranks.max(settings.max_ranks as usize), entry.epoch)
+}
