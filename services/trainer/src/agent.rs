@@ -1,0 +1,150 @@
+//! Takes one assignment after another, and sees that no finished step is lost between them.
+
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures::FutureExt;
+use rfmap_proto::v1::{Assignment, Directive, Outcome};
+use tokio::sync::watch;
+use tokio::time::timeout;
+use tokio_util::sync::CancellationToken;
+
+use crate::Config;
+use crate::feed::Workers;
+use crate::replica::Replica;
+use crate::reporter::Reporter;
+use crate::stint::Stint;
+use crate::stop::{Interrupt, Result, Stop};
+
+/// How long an idle rank leaves it to rank 0 to store their last step.
+const DEFERENCE: Duration = Duration::from_secs(2);
+
+pub(crate) struct Agent {
+    config: Config,
+    directives: watch::Receiver<Directive>,
+    reporter: Reporter,
+    shutdown: CancellationToken,
+    workers: Arc<Workers>,
+    replica: Option<Replica>,
+}
+
+impl Agent {
+    pub(crate) fn new(
+        config: Config,
+        directives: watch::Receiver<Directive>,
+        reporter: Reporter,
+        shutdown: CancellationToken,
+    ) -> Self {
+        let failovers = reporter.failovers.clone();
+        let workers = Arc::new(Workers::new(
+            directives.clone(),
+            config.connector.clone(),
+            config.timeout,
+            failovers,
+        ));
+        Self { config, directives, reporter, shutdown, workers, replica: None }
+    }
+
+    /// Works until shutdown. An error means that the last steps could not be stored.
+    pub(crate) async fn run(mut self) -> Result<()> {
+        while let Some(assignment) = self.next_assignment().await {
+            self.work(&assignment).await;
+            if !self.goes_on_after(&assignment).await {
+                match self.save(&assignment).await {
+                    Err(stop) if self.shutdown.is_cancelled() => return Err(stop),
+                    Err(stop) => tracing::warn!(
+                        run = assignment.run,
+                        "the last steps are not stored: {stop}"
+                    ),
+                    Ok(()) => {}
+                }
+            }
+        }
+        Ok(())
+    }
+
+    async fn next_assignment(&self) -> Option<Assignment> {
+        let mut directives = self.directives.clone();
+        tokio::select! {
+            biased;
+            () = self.shutdown.cancelled() => None,
+            directive = directives.wait_for(|directive| directive.assignment.is_some()) => {
+                directive.ok()?.assignment.clone()
+            }
+        }
+    }
+
+    /// Carries out `assignment`, reports how it ended, and returns once it is withdrawn.
+    async fn work(&mut self, assignment: &Assignment) {
+        let Assignment { run, epoch, rank, .. } = assignment;
+        tracing::info!(run, epoch, rank, ranks = assignment.members.len(), "assigned");
+        self.reporter.begin(assignment);
+        let (directives, shutdown) = (self.directives.clone(), self.shutdown.clone());
+        let interrupt = Interrupt { assignment: assignment.clone(), directives, shutdown };
+        let stint = Stint {
+            config: &self.config,
+            reporter: &self.reporter,
+            workers: &self.workers,
+            interrupt: &interrupt,
+        };
+        // The group outlives the stint, or peers would report its closing before we report the cause.
+        let mut team = None;
+        let ending = AssertUnwindSafe(stint.run(&mut self.replica, &mut team)).catch_unwind().await;
+        match ending.unwrap_or_else(|panic| Err(Stop::Failed(describe(panic.as_ref())))) {
+            Ok(()) => {
+                tracing::info!(run, epoch, "finished");
+                self.replica = None;
+                if *rank == 0 {
+                    self.reporter.end(Outcome::Finished, "");
+                }
+            }
+            Err(stop) => self.report(assignment, &stop),
+        }
+        interrupt.wait().await;
+    }
+
+    fn report(&mut self, Assignment { run, epoch, .. }: &Assignment, stop: &Stop) {
+        let step = self.replica.as_ref().map(Replica::step);
+        let outcome = match stop {
+            Stop::Interrupted | Stop::Broken(_) => Outcome::Broken,
+            Stop::Fenced(_) => Outcome::Fenced,
+            Stop::Failed(_) => Outcome::Failed,
+        };
+        match stop {
+            Stop::Interrupted => tracing::info!(run, epoch, step, "stopped at a step boundary"),
+            _ => tracing::warn!(run, epoch, step, "stopped: {stop}"),
+        }
+        if outcome == Outcome::Failed {
+            self.replica = None;
+        }
+        self.reporter.end(outcome, &stop.to_string());
+    }
+
+    /// Whether the steps in memory are safe without a checkpoint: the run goes on here.
+    async fn goes_on_after(&self, last: &Assignment) -> bool {
+        let patience = if last.rank == 0 { Duration::ZERO } else { DEFERENCE };
+        let next = timeout(patience, self.next_assignment()).await.ok().flatten();
+        next.is_some_and(|next| next.run == last.run)
+    }
+
+    async fn save(&mut self, last: &Assignment) -> Result<()> {
+        let Some(replica) = &mut self.replica else { return Ok(()) };
+        // A trainer that stops just as it is regrouped belongs to the later epoch.
+        let newest =
+            self.directives.borrow().assignment.clone().filter(|newest| newest.run == last.run);
+        match replica.save_if_newer(newest.map_or(last.epoch, |newest| newest.epoch)).await {
+            Err(Stop::Fenced(cause)) => {
+                tracing::info!(run = last.run, "others have gone on with the run: {cause}");
+                Ok(())
+            }
+            result => result,
+        }
+    }
+}
+
+fn describe(panic: &(dyn std::any::Any + Send)) -> String {
+    let message =
+        panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref().copied());
+    format!("it panicked: {}", message.unwrap_or("no reason given"))
+}
