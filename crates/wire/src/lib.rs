@@ -1,0 +1,17 @@
+//! Requests for maps and their answers, to and from gRPC messages.
+//!
+//! The completion service and its clients share this, so it needs no libtorch. Decoding trusts
+//! nothing: a malformed message gives an error that names the field.
+
+mod answer;
+mod arrays;
+mod chunks;
+mod request;
+mod size;
+#[cfg(test)]
+mod tests;
+
+pub use answer::{Answer, ModelId};
+pub use chunks::{Assembly, CHUNK_BYTES, chunks};
+pub use request::{decode_request, encode_request};
+pub use size::Size;

@@ -1,0 +1,151 @@
+//! A request, to and from its message.
+
+use ndarray::Array2;
+use rfmap_proto::v1;
+use rfmap_radio::{EmitterCount, Error, Grid, Method, Point, Readings, Request, Result, Shape};
+
+use crate::arrays::{pack, unpack};
+
+/// The message that asks `model` for `request`. An empty name means the server's default.
+pub fn encode_request(request: &Request, model: &str) -> v1::CompleteRequest {
+    let places = request.readings.places();
+    let (emitters, estimator) = match request.emitters {
+        EmitterCount::Estimate => (0, v1::EmitterEstimator::Unspecified),
+        EmitterCount::HySime => (0, v1::EmitterEstimator::Hysime),
+        EmitterCount::Exactly(count) => (narrow(count), v1::EmitterEstimator::Unspecified),
+    };
+    v1::CompleteRequest {
+        readings: Some(v1::Readings {
+            x_m: places.iter().map(|place| place.x).collect(),
+            y_m: places.iter().map(|place| place.y).collect(),
+            bins: narrow(request.readings.bins()),
+            power: pack(request.readings.power()),
+        }),
+        grid: Some(encode_grid(&request.grid)),
+        method: encode_method(request.method).into(),
+        emitters,
+        emitter_estimator: estimator.into(),
+        uncertainty: request.uncertainty,
+        suggestions: narrow(request.suggestions),
+        spectral_shapes: request
+            .spectral_shapes
+            .as_ref()
+            .map(|shapes| pack(shapes.view()))
+            .unwrap_or_default(),
+        model: model.into(),
+        max_response_bytes: 0,
+    }
+}
+
+/// The request in `message`. It allocates no more than the message holds.
+pub fn decode_request(message: &v1::CompleteRequest) -> Result<Request> {
+    let readings = decode_readings(required("readings", message.readings.as_ref())?)?;
+    let emitters =
+        match (message.emitters, v1::EmitterEstimator::try_from(message.emitter_estimator)) {
+            (0, Ok(v1::EmitterEstimator::Unspecified)) => EmitterCount::Estimate,
+            (0, Ok(v1::EmitterEstimator::Hysime)) => EmitterCount::HySime,
+            (0, Err(_)) => return Err(unknown("emitter_estimator", message.emitter_estimator)),
+            (count, _) => EmitterCount::Exactly(count as usize),
+        };
+    Ok(Request {
+        grid: decode_grid(message.grid)?,
+        method: decode_method(message.method)?,
+        emitters,
+        uncertainty: message.uncertainty,
+        suggestions: message.suggestions as usize,
+        spectral_shapes: decode_shapes(&message.spectral_shapes, readings.bins())?,
+        readings,
+    })
+}
+
+fn decode_readings(readings: &v1::Readings) -> Result<Readings> {
+    let v1::Readings { x_m, y_m, bins, power } = readings;
+    if x_m.len() != y_m.len() {
+        let reason = format!("{} values, and {} in readings.x_m", y_m.len(), x_m.len());
+        return Err(Error::invalid("readings.y_m", reason));
+    }
+    if *bins == 0 {
+        return Err(Error::invalid("readings.bins", "there must be at least one"));
+    }
+    let places: Vec<_> = x_m.iter().zip(y_m).map(|(&x, &y)| Point::new(x, y)).collect();
+    for (field, values) in [("readings.x_m", x_m), ("readings.y_m", y_m)] {
+        if let Some(index) = values.iter().position(|&value| !Point::new(value, 0.0).is_valid()) {
+            return Err(Error::invalid(
+                field,
+                format!("{} at sensor {index} is not a place", values[index]),
+            ));
+        }
+    }
+    let power = unpack("readings.power", power, (places.len(), *bins as usize))?;
+    Readings::new(places, power)
+}
+
+fn decode_shapes(bytes: &[u8], bins: usize) -> Result<Option<Array2<f64>>> {
+    let field = "spectral_shapes";
+    if bytes.is_empty() {
+        return Ok(None);
+    }
+    let shapes = unpack::<f64>(field, bytes, (bytes.len() / size_of::<f64>() / bins, bins))?;
+    if !shapes.iter().all(|value| value.is_finite() && *value >= 0.0) {
+        return Err(Error::invalid(field, "a value is negative or not finite"));
+    }
+    Ok(Some(shapes))
+}
+
+pub(crate) fn encode_grid(grid: &Grid) -> v1::Grid {
+    let Shape { columns, rows } = grid.shape();
+    let origin = Some(encode_point(grid.origin()));
+    v1::Grid { origin, cell_m: grid.cell_m(), columns: narrow(columns), rows: narrow(rows) }
+}
+
+pub(crate) fn decode_grid(grid: Option<v1::Grid>) -> Result<Grid> {
+    let v1::Grid { origin, cell_m, columns, rows } = required("grid", grid)?;
+    Grid::new(
+        decode_point(origin.unwrap_or_default()),
+        cell_m,
+        Shape::new(columns as usize, rows as usize),
+    )
+}
+
+pub(crate) fn encode_point(point: Point) -> v1::Point {
+    v1::Point { x_m: point.x, y_m: point.y }
+}
+
+pub(crate) fn decode_point(point: v1::Point) -> Point {
+    Point::new(point.x_m, point.y_m)
+}
+
+pub(crate) fn encode_method(method: Method) -> v1::Method {
+    match method {
+        Method::Auto => v1::Method::Auto,
+        Method::Nasdac => v1::Method::Nasdac,
+        Method::DowJons => v1::Method::Dowjons,
+        Method::DeepComp => v1::Method::Deepcomp,
+        Method::Kriging => v1::Method::Kriging,
+        Method::Tps => v1::Method::Tps,
+        Method::NmfTps => v1::Method::NmfTps,
+        Method::Ll1 => v1::Method::Ll1,
+        Method::Gls => v1::Method::Gls,
+    }
+}
+
+pub(crate) fn decode_method(number: i32) -> Result<Method> {
+    if number == i32::from(v1::Method::Unspecified) {
+        return Ok(Method::default());
+    }
+    let found = Method::ALL.into_iter().find(|&method| i32::from(encode_method(method)) == number);
+    found.ok_or_else(|| unknown("method", number))
+}
+
+pub(crate) fn required<T>(field: &'static str, value: Option<T>) -> Result<T> {
+    value.ok_or_else(|| Error::invalid(field, "it is required"))
+}
+
+/// A count too large for the wire is too large for any limit, so it need not stay exact.
+pub(crate) fn narrow(count: usize) -> u32 {
+    count.try_into().unwrap_or(u32::MAX)
+}
+
+fn unknown(field: &'static str, number: i32) -> Error {
+    Error::invalid(field, format!("this release does not know the value {number}"))
+}

@@ -1,0 +1,208 @@
+//! Which requests run, which wait and which are refused.
+//!
+//! Requests are sorted by their likely cost into lanes, each with its own permits and queue. The
+//! system's scheduler shares the cores among all that run, so no lane waits for another.
+
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use prometheus_client::metrics::gauge::Gauge;
+use rfmap_radio::Method;
+use rfmap_wire::Size;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::time::Instant;
+
+use crate::error::Refusal;
+use crate::{Error, Result, lock};
+
+const SHORTEST_HINT: Duration = Duration::from_millis(10);
+const LONGEST_HINT: Duration = Duration::from_secs(10);
+/// A request is queued only if this many times its expected stay ends before its deadline.
+const DEADLINE_MARGIN: f64 = 1.5;
+
+/// How long a request is likely to take.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Cost {
+    Quick,
+    Medium,
+    Long,
+}
+
+/// The requests of one cost.
+pub(crate) struct Lane {
+    permits: Arc<Semaphore>,
+    load: Mutex<Load>,
+    gauge: Gauge,
+}
+
+/// A place in a lane, running or waiting.
+pub(crate) struct Place(Arc<Lane>);
+
+/// The right to run, until it is dropped.
+pub(crate) struct Turn {
+    place: Place,
+    _permit: OwnedSemaphorePermit,
+}
+
+#[derive(Clone, Copy)]
+struct Load {
+    max_running: usize,
+    max_waiting: usize,
+    admitted: usize,
+    /// A moving mean of how long a turn lasts.
+    turn: Duration,
+}
+
+impl Cost {
+    pub(crate) const ALL: [Self; 3] = [Self::Quick, Self::Medium, Self::Long];
+
+    /// Sorts by a rough count of microseconds on one core. Only its order of magnitude matters.
+    pub(crate) fn of(size: &Size) -> Self {
+        let (cells, bins) = (size.cells as f64, size.bins as f64);
+        let (by_emitter, by_bin) = (cells * size.likely_emitters() as f64, cells * bins);
+        let readings = size.sensors as f64 * bins;
+        let microseconds = match size.method {
+            Method::Nasdac => 0.25 * by_emitter + 0.05 * readings,
+            Method::DeepComp => 0.25 * by_bin,
+            Method::Kriging | Method::Tps | Method::NmfTps => {
+                10.0 * cells + 0.1 * by_bin + readings
+            }
+            Method::DowJons => 8.0 * by_emitter + readings,
+            Method::Auto | Method::Ll1 | Method::Gls => {
+                16.0 * by_emitter + 0.1 * by_bin + 8.0 * readings
+            }
+        };
+        match microseconds {
+            ..30e3 => Self::Quick,
+            30e3..2e6 => Self::Medium,
+            _ => Self::Long,
+        }
+    }
+
+    pub(crate) fn label(self) -> &'static str {
+        match self {
+            Self::Quick => "quick",
+            Self::Medium => "medium",
+            Self::Long => "long",
+        }
+    }
+}
+
+impl Lane {
+    pub(crate) fn new(max_running: usize, max_waiting: usize, gauge: Gauge) -> Arc<Self> {
+        let load = Load { max_running, max_waiting, admitted: 0, turn: Duration::ZERO };
+        Arc::new(Self {
+            permits: Arc::new(Semaphore::new(max_running)),
+            load: Mutex::new(load),
+            gauge,
+        })
+    }
+
+    /// Gives a place or a refusal, at once.
+    pub(crate) fn admit(self: &Arc<Self>, deadline: Option<Instant>) -> Result<Place> {
+        let mut load = lock(&self.load);
+        if let Some(reason) = load.refusal(deadline.map(|deadline| deadline - Instant::now())) {
+            return Err(load.overloaded(reason));
+        }
+        load.admitted += 1;
+        self.gauge.inc();
+        Ok(Place(Arc::clone(self)))
+    }
+
+    /// A refusal for `reason`, with this lane's hint.
+    pub(crate) fn overloaded(&self, reason: Refusal) -> Error {
+        lock(&self.load).overloaded(reason)
+    }
+}
+
+impl Place {
+    /// Waits for a permit, first come first served.
+    pub(crate) async fn turn(self) -> Result<Turn> {
+        let permit = Arc::clone(&self.0.permits).acquire_owned().await;
+        Ok(Turn {
+            place: self,
+            _permit: permit.map_err(|error| Error::Internal(error.to_string()))?,
+        })
+    }
+}
+
+impl Drop for Place {
+    fn drop(&mut self) {
+        lock(&self.0.load).admitted -= 1;
+        self.0.gauge.dec();
+    }
+}
+
+impl Turn {
+    /// Ends a turn that ran to its end in `took`.
+    pub(crate) fn finish(self, took: Duration) {
+        let mut load = lock(&self.place.0.load);
+        load.turn = if load.turn.is_zero() { took } else { (load.turn * 7 + took) / 8 };
+    }
+}
+
+impl Load {
+    /// Why one more request, which has `time_left`, should not join.
+    fn refusal(&self, time_left: Option<Duration>) -> Option<Refusal> {
+        // A request that can start at once is always tried.
+        if self.admitted.checked_sub(self.max_running)? >= self.max_waiting {
+            return Some(Refusal::Queue);
+        }
+        // Work that is finished too late is lost, and under overload all of it would be.
+        (time_left? < (self.wait() + self.turn).mul_f64(DEADLINE_MARGIN))
+            .then_some(Refusal::Deadline)
+    }
+
+    /// How long one more request would wait for its turn.
+    fn wait(&self) -> Duration {
+        let ahead = (self.admitted + 1).saturating_sub(self.max_running);
+        self.turn.mul_f64(ahead as f64 / self.max_running as f64)
+    }
+
+    fn overloaded(&self, reason: Refusal) -> Error {
+        Error::Overloaded {
+            reason,
+            retry_after: (self.wait().max(self.turn) / 2).clamp(SHORTEST_HINT, LONGEST_HINT),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use futures::FutureExt;
+
+    use super::*;
+
+    #[test]
+    fn costs_differ_by_method_and_by_size() {
+        let base = Size { sensors: 260, bins: 64, cells: 51 * 51, ..Size::default() };
+        assert_eq!(Cost::of(&Size { method: Method::Nasdac, ..base }), Cost::Quick);
+        assert_eq!(Cost::of(&Size { method: Method::DowJons, ..base }), Cost::Medium);
+        assert_eq!(Cost::of(&base), Cost::Medium);
+        assert_eq!(Cost::of(&Size { cells: 512 * 512, ..base }), Cost::Long);
+    }
+
+    #[test]
+    fn a_queue_that_would_outlast_the_deadline_is_not_joined() {
+        let second = Duration::from_secs(1);
+        let load = |admitted| Load { max_running: 2, max_waiting: 10, admitted, turn: second };
+        assert_eq!(load(1).refusal(Some(Duration::ZERO)), None);
+        assert_eq!(load(3).refusal(Some(4 * second)), None);
+        assert_eq!(load(7).refusal(Some(4 * second)), Some(Refusal::Deadline));
+        assert_eq!(load(11).refusal(None), None);
+        assert_eq!(load(12).refusal(None), Some(Refusal::Queue));
+    }
+
+    #[tokio::test]
+    async fn a_caller_who_leaves_gives_up_the_place() {
+        let lane = Lane::new(1, 1, Gauge::default());
+        let running = lane.admit(None).unwrap().turn().await.unwrap();
+        let mut waiting = Box::pin(lane.admit(None).unwrap().turn());
+        assert!((&mut waiting).now_or_never().is_none());
+        assert!(matches!(lane.admit(None), Err(Error::Overloaded { reason: Refusal::Queue, .. })));
+        drop(waiting);
+        let next = lane.admit(None).unwrap();
+        drop(running);
+        assert!(next.turn().now_or_never().is_some());
+    }
+}

@@ -1,0 +1,33 @@
+//! The completion service: batches and answers requests for maps.
+//!
+//! A request is checked against the [`Limits`], admitted to the lane for its cost, and then runs
+//! on a thread of its own. Its passes through the network queue for the model's threads, which
+//! batch them with other requests' passes. [`Engine`] does all of this; [`mount`] puts it on a
+//! gRPC port, and the command line calls it directly.
+
+mod admission;
+mod config;
+mod engine;
+mod error;
+mod grpc;
+mod limits;
+mod memory;
+mod metrics;
+mod models;
+mod pools;
+mod runner;
+
+pub use config::Config;
+pub use engine::Engine;
+pub use error::{Error, Refusal, Result};
+pub use grpc::mount;
+pub use limits::Limits;
+pub use models::{Choice, Loaded};
+pub use runner::leave_libtorch;
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// Locks `mutex`. No code here can panic between two changes that belong together.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

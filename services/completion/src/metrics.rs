@@ -1,0 +1,82 @@
+//! What the service counts.
+
+use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
+use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
+
+type Labels<const N: usize> = [(&'static str, &'static str); N];
+type Durations = Family<Labels<1>, Histogram, fn() -> Histogram>;
+
+/// The service's metrics. Clones share them.
+#[derive(Clone)]
+pub(crate) struct Metrics {
+    pub(crate) requests: Family<Labels<2>, Counter>,
+    pub(crate) latency: Durations,
+    pub(crate) queue_time: Durations,
+    pub(crate) refusals: Family<Labels<1>, Counter>,
+    pub(crate) admitted: Family<Labels<1>, Gauge>,
+    pub(crate) held_bytes: Gauge,
+    pub(crate) batch_size: Histogram,
+    pub(crate) batch_cells: Histogram,
+    pub(crate) models: Family<[(&'static str, String); 2], Gauge>,
+    pub(crate) refused_models: Counter,
+}
+
+impl Metrics {
+    pub(crate) fn new(shown: &rfmap_rpc::Metrics) -> Self {
+        let durations = || {
+            Durations::new_with_constructor(|| Histogram::new(exponential_buckets(1e-3, 2.0, 19)))
+        };
+        let sizes =
+            |first, factor, count| Histogram::new(exponential_buckets(first, factor, count));
+        Self {
+            requests: shown.register(
+                "requests",
+                "Requests for maps, by method and outcome",
+                Family::default(),
+            ),
+            latency: shown.register(
+                "request_seconds",
+                "From a request's arrival to its map",
+                durations(),
+            ),
+            queue_time: shown.register(
+                "queue_seconds",
+                "From a request's arrival to its turn",
+                durations(),
+            ),
+            refusals: shown.register(
+                "refusals",
+                "Requests refused for overload, by what ran out",
+                Family::default(),
+            ),
+            admitted: shown.register(
+                "admitted_requests",
+                "Requests running or waiting, by lane",
+                Family::default(),
+            ),
+            held_bytes: shown.register(
+                "held_bytes",
+                "The part of --max-held-mib in use",
+                Gauge::default(),
+            ),
+            batch_size: shown.register("batch_size", "Passes in a batch", sizes(1.0, 2.0, 8)),
+            batch_cells: shown.register(
+                "batch_cells",
+                "Cells in a batch, over all its fields",
+                sizes(1024.0, 4.0, 9),
+            ),
+            models: shown.register(
+                "loaded_models",
+                "Copies of each model version in memory",
+                Family::default(),
+            ),
+            refused_models: shown.register(
+                "refused_models",
+                "Published versions found unsound",
+                Counter::default(),
+            ),
+        }
+    }
+}

@@ -1,0 +1,100 @@
+//! Batching, against a stand-in network that the test holds still.
+
+use std::sync::Mutex;
+use std::sync::mpsc::Receiver;
+
+use super::*;
+
+/// A pass that makes the stand-in panic.
+const POISON: f32 = -1.0;
+
+/// A crew of one thread, which runs a batch only when the test receives its marks.
+fn crew(batch_cells: usize) -> (Crew, Receiver<Vec<f32>>, mpsc::Sender<()>) {
+    let (started, batches) = mpsc::channel();
+    let (release, released) = mpsc::channel();
+    let released = Arc::new(Mutex::new(released));
+    let load: Load = Arc::new(move || {
+        let (started, released) = (started.clone(), Arc::clone(&released));
+        Ok(Box::new(move |passes: &[Pass]| {
+            let marks: Vec<_> = passes.iter().map(|pass| pass.guess[[0, 0]]).collect();
+            started.send(marks.clone()).unwrap();
+            let _ = released.lock().unwrap().recv();
+            assert!(!marks.contains(&POISON), "poisoned");
+            let echo = |pass: &Pass| Output {
+                log_fields: (*pass.guess).clone(),
+                latents: Array2::zeros((1, 1)),
+            };
+            Ok(passes.iter().map(echo).collect())
+        }))
+    });
+    let plan = Plan { threads: 1, eager: 1, batch_cells };
+    (Crew::start(plan, load, &Metrics::new(&Default::default())).unwrap(), batches, release)
+}
+
+fn pass(mark: f32, columns: usize) -> Pass {
+    let guess = Array2::from_elem((1, columns), mark);
+    Pass {
+        shape: Shape::new(columns, 1),
+        task: Task::Complete { readings: guess.clone() },
+        guess: Arc::new(guess),
+    }
+}
+
+/// Queues `passes` behind a running one. Gives the batches that they form, and each one's result.
+fn run_behind_another(
+    batch_cells: usize,
+    passes: Vec<(Pass, Cancel)>,
+) -> (Vec<Vec<f32>>, Vec<Result<f32>>) {
+    let (crew, batches, release) = crew(batch_cells);
+    let _first = crew.submit(pass(0.0, 4), Cancel::default());
+    assert_eq!(batches.recv().unwrap(), [0.0], "a lone pass starts with no company");
+    let replies: Vec<_> =
+        passes.into_iter().map(|(pass, cancel)| crew.submit(pass, cancel)).collect();
+    drop(release);
+    let mark = |reply: Receiver<Result<Output>>| {
+        Ok(reply.recv().unwrap_or(Err(Error::Cancelled))?.log_fields[[0, 0]])
+    };
+    let results = replies.into_iter().map(mark).collect();
+    (batches.try_iter().collect(), results)
+}
+
+fn wanted(passes: &[(f32, usize)]) -> Vec<(Pass, Cancel)> {
+    passes.iter().map(|&(mark, columns)| (pass(mark, columns), Cancel::default())).collect()
+}
+
+#[test]
+fn passes_of_one_shape_share_a_batch_under_the_budget() {
+    let passes = wanted(&[(1.0, 4), (2.0, 3), (3.0, 4), (4.0, 4), (5.0, 3), (6.0, 99)]);
+    let (batches, results) = run_behind_another(10, passes);
+    assert_eq!(batches, [vec![1.0, 3.0], vec![2.0, 5.0], vec![4.0], vec![6.0]]);
+    assert_eq!(results, [1.0, 2.0, 3.0, 4.0, 5.0, 6.0].map(Ok));
+}
+
+#[test]
+fn no_budget_means_no_batching() {
+    let (batches, _) = run_behind_another(0, wanted(&[(1.0, 4), (2.0, 4)]));
+    assert_eq!(batches, [[1.0], [2.0]]);
+}
+
+#[test]
+fn a_pass_that_panics_fails_alone() {
+    let (batches, results) = run_behind_another(99, wanted(&[(1.0, 4), (POISON, 4), (3.0, 4)]));
+    assert_eq!(batches[0], [1.0, POISON, 3.0]);
+    assert_eq!(results, [Ok(1.0), Err(Error::Network("poisoned".into())), Ok(3.0)]);
+}
+
+#[test]
+fn a_cancelled_pass_is_never_run() {
+    let passes = wanted(&[(1.0, 4), (2.0, 4)]);
+    passes[0].1.cancel();
+    let (batches, results) = run_behind_another(99, passes);
+    assert_eq!(batches, [[2.0]]);
+    assert_eq!(results, [Err(Error::Cancelled), Ok(2.0)]);
+}
+
+#[test]
+fn dropping_a_crew_frees_its_copies() {
+    let (crew, batches, _release) = crew(0);
+    drop(crew);
+    assert_eq!(batches.try_recv(), Err(mpsc::TryRecvError::Disconnected));
+}
