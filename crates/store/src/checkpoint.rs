@@ -35,7 +35,7 @@ pub struct CheckpointInfo {
     pub epoch: u64,
     /// The number of finished steps.
     pub step: u64,
-    /// Its mean absolute error on the validation set, in dB, if it was measured.
+    /// Its mean loss on the validation set, if it was measured.
     pub validation_error: Option<f64>,
     /// When it was written.
     pub written: SystemTime,
@@ -66,7 +66,7 @@ impl CheckpointInfo {
 
     fn new(run: &Name, number: u64, epoch: u64, manifest: Manifest) -> Self {
         let Manifest { step, validation, written, .. } = manifest;
-        let validation_error = validation.map(|validation| validation.error_db);
+        let validation_error = validation.map(|validation| validation.loss);
         Self { number, epoch, step, validation_error, written, run: run.clone(), manifest }
     }
 

@@ -11,7 +11,7 @@ pub struct CurvePoint {
     pub step: u64,
     /// The training loss.
     pub loss: Option<f64>,
-    /// The mean absolute error on the recipe's validation set, in dB.
+    /// The mean loss on the recipe's validation set.
     pub validation_error: Option<f64>,
     /// The speed of all ranks together.
     pub samples_per_second: Option<f64>,
