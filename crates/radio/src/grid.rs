@@ -155,7 +155,10 @@ impl Grid {
     pub fn covering(bounds: Bounds, cell_m: f64) -> Result<Self> {
         check_cell(cell_m)?;
         if !(bounds.max.is_valid() && bounds.width() >= 0.0 && bounds.height() >= 0.0) {
-            return Err(Error::invalid("bounds", "the second corner must not lie before the first"));
+            return Err(Error::invalid(
+                "bounds",
+                "the second corner must not lie before the first",
+            ));
         }
         let count = |extent: f64| ((extent / cell_m - 1e-6).ceil() as usize).saturating_add(1);
         Self::new(bounds.min, cell_m, Shape::new(count(bounds.width()), count(bounds.height())))

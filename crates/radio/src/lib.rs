@@ -6,10 +6,17 @@
 mod completion;
 mod error;
 mod grid;
+pub mod guess;
+pub mod linalg;
 mod map;
+pub mod metrics;
 pub mod network;
 mod readings;
 mod request;
+pub mod simd;
+pub mod simulate;
+pub mod source;
+pub mod unmix;
 
 pub use completion::{Candidate, Completion, Emitter, Report};
 pub use error::{Error, Result};

@@ -98,7 +98,8 @@ impl Uncertainty {
 
     /// The standard deviation in dB in a run of cells of `map`, `[cell][bin]`.
     pub fn expand(&self, map: &RadioMap, cells: std::ops::Range<usize>) -> Array2<f64> {
-        let part = |all: &Array2<f32>| all.slice_axis(Axis(1), cells.clone().into()).t().mapv(f64::from);
+        let part =
+            |all: &Array2<f32>| all.slice_axis(Axis(1), cells.clone().into()).t().mapv(f64::from);
         self.combine(map, &part(&map.fields), &part(&self.fields_db))
     }
 
@@ -113,7 +114,12 @@ impl Uncertainty {
         self.combine(map, &one(fields), &one(deviations)).into_iter().collect()
     }
 
-    fn combine(&self, map: &RadioMap, fields: &Array2<f64>, fields_db: &Array2<f64>) -> Array2<f64> {
+    fn combine(
+        &self,
+        map: &RadioMap,
+        fields: &Array2<f64>,
+        fields_db: &Array2<f64>,
+    ) -> Array2<f64> {
         // Shares do not depend on a bin's scale, and its square could leave the range of f64.
         let peaks = map.spectra.fold_axis(Axis(0), f64::MIN_POSITIVE, |a, &b| a.max(b));
         let spectra = &map.spectra / &peaks;

@@ -63,7 +63,8 @@ pub struct Output {
 impl Pass {
     /// Whether this pass and `other` can run in one batch.
     pub fn batches_with(&self, other: &Self) -> bool {
-        self.shape == other.shape && std::mem::discriminant(&self.task) == std::mem::discriminant(&other.task)
+        self.shape == other.shape
+            && std::mem::discriminant(&self.task) == std::mem::discriminant(&other.task)
     }
 
     /// The work in this pass: its cells, over all its fields.

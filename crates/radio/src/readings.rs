@@ -37,7 +37,11 @@ impl Readings {
         if power.iter().all(|value| value.is_nan()) {
             return Err(Error::invalid("readings.power", "there is no reading"));
         }
-        let power = if power.is_standard_layout() { power } else { power.as_standard_layout().into_owned() };
+        let power = if power.is_standard_layout() {
+            power
+        } else {
+            power.as_standard_layout().into_owned()
+        };
         Ok(Self { places, power })
     }
 

@@ -72,7 +72,15 @@ impl Request {
     /// A request for `method`, with everything else at its default.
     pub fn new(readings: Readings, grid: Grid, method: Method) -> Self {
         let emitters = EmitterCount::default();
-        Self { readings, grid, method, emitters, uncertainty: false, suggestions: 0, spectral_shapes: None }
+        Self {
+            readings,
+            grid,
+            method,
+            emitters,
+            uncertainty: false,
+            suggestions: 0,
+            spectral_shapes: None,
+        }
     }
 }
 
@@ -125,10 +133,12 @@ impl FromStr for Method {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        Self::ALL.into_iter().find(|method| method.name().eq_ignore_ascii_case(name)).ok_or_else(|| {
-            let known = Self::ALL.map(Self::name).join(", ");
-            Error::invalid("method", format!("`{name}` is not one of {known}"))
-        })
+        Self::ALL.into_iter().find(|method| method.name().eq_ignore_ascii_case(name)).ok_or_else(
+            || {
+                let known = Self::ALL.map(Self::name).join(", ");
+                Error::invalid("method", format!("`{name}` is not one of {known}"))
+            },
+        )
     }
 }
 
@@ -140,7 +150,10 @@ impl FromStr for EmitterCount {
             ("auto", _) => Ok(Self::Estimate),
             ("hysime", _) => Ok(Self::HySime),
             (_, Ok(count @ 1..)) => Ok(Self::Exactly(count)),
-            _ => Err(Error::invalid("emitters", format!("`{text}` is not a count from 1, `auto` or `hysime`"))),
+            _ => Err(Error::invalid(
+                "emitters",
+                format!("`{text}` is not a count from 1, `auto` or `hysime`"),
+            )),
         }
     }
 }

@@ -1,0 +1,160 @@
+//! Convolutions, and where their weights lie in a network's flat tensor.
+
+use rand::RngExt;
+use rfmap_radio::simulate::generator;
+use rfmap_recipe::{Array, Weights};
+use tch::Tensor;
+
+use crate::{Error, Result, tensors};
+
+/// The shape of one convolution.
+#[derive(Clone, Debug)]
+pub(crate) struct Conv {
+    pub(crate) name: String,
+    pub(crate) inputs: usize,
+    pub(crate) outputs: usize,
+    pub(crate) kernel: usize,
+    pub(crate) stride: i64,
+    pub(crate) padding: i64,
+    pub(crate) transposed: bool,
+    /// The initial weights' size, where 1 keeps the variance of the input.
+    pub(crate) gain: f32,
+}
+
+/// A network's convolutions in order. Each has its weight and then its bias in the flat tensor.
+#[derive(Clone, Debug)]
+pub(crate) struct Layout(pub(crate) Vec<Conv>);
+
+/// The convolutions with their weights.
+pub(crate) struct Layers(Vec<(Conv, Tensor, Tensor)>);
+
+impl Conv {
+    /// A convolution that keeps the size of its input, if `kernel` is odd.
+    pub(crate) fn new(
+        name: impl Into<String>,
+        inputs: usize,
+        outputs: usize,
+        kernel: usize,
+    ) -> Self {
+        let padding = (kernel as i64 - 1) / 2;
+        Self {
+            name: name.into(),
+            inputs,
+            outputs,
+            kernel,
+            stride: 1,
+            padding,
+            transposed: false,
+            gain: 1.0,
+        }
+    }
+
+    /// The name and shape of the weight, and of the bias, as PyTorch has them.
+    fn arrays(&self) -> [(String, Vec<usize>); 2] {
+        let [first, second] =
+            if self.transposed { [self.inputs, self.outputs] } else { [self.outputs, self.inputs] };
+        [
+            (format!("{}.weight", self.name), vec![first, second, self.kernel, self.kernel]),
+            (format!("{}.bias", self.name), vec![self.outputs]),
+        ]
+    }
+}
+
+impl Layout {
+    /// Uniform weights and zero biases, from a generator of our own: libtorch's is global.
+    pub(crate) fn initial(&self, seed: u64) -> Vec<f32> {
+        let mut rng = generator(&[seed]);
+        let mut flat = Vec::new();
+        for conv in &self.0 {
+            let taps = conv.inputs * conv.kernel * conv.kernel;
+            let reached = if conv.transposed { conv.stride * conv.stride } else { 1 };
+            let bound = conv.gain * (3.0 * reached as f32 / taps as f32).sqrt();
+            flat.extend(
+                (0..taps * conv.outputs).map(|_| bound * (2.0 * rng.random::<f32>() - 1.0)),
+            );
+            flat.extend(std::iter::repeat_n(0.0, conv.outputs));
+        }
+        flat
+    }
+
+    /// The arrays of `weights` whose names start with `prefix`, as one flat tensor.
+    pub(crate) fn flatten(
+        &self,
+        weights: &Weights,
+        prefix: &str,
+        device: tch::Device,
+    ) -> Result<Tensor> {
+        let mut flat = Vec::new();
+        for (name, shape) in self.arrays() {
+            match weights.0.get(&format!("{prefix}{name}")) {
+                Some(array) if array.shape == shape => flat.extend(&array.values),
+                Some(array) => {
+                    return Err(Error::Mismatch(format!(
+                        "the weights do not fit the recipe's network: `{prefix}{name}` is {:?}, not {shape:?}",
+                        array.shape
+                    )));
+                }
+                None => {
+                    return Err(Error::Mismatch(format!(
+                        "the weights do not fit the recipe's network: `{prefix}{name}` is missing"
+                    )));
+                }
+            }
+        }
+        Ok(Tensor::f_from_slice::<f32>(&flat)?.f_to_device(device)?)
+    }
+
+    /// The inverse of [`Layout::flatten`].
+    pub(crate) fn name(&self, flat: &Tensor, prefix: &str) -> Result<Weights> {
+        let mut values = tensors::values(flat)?.into_iter();
+        let named = self.arrays().map(|(name, shape)| {
+            let values = values.by_ref().take(shape.iter().product()).collect();
+            (format!("{prefix}{name}"), Array { shape, values })
+        });
+        Ok(Weights(named.collect()))
+    }
+
+    /// The layers, with weights taken from `flat` so that gradients flow back to it.
+    pub(crate) fn bind(&self, flat: &Tensor) -> Result<Layers> {
+        let sizes: Vec<i64> =
+            self.arrays().map(|(_, shape)| shape.iter().product::<usize>() as i64).collect();
+        let pieces = flat.f_split_with_sizes(sizes, 0)?;
+        let layers = self.0.iter().zip(pieces.chunks_exact(2)).map(|(conv, pair)| {
+            let [(_, shape), _] = conv.arrays();
+            let weight =
+                pair[0].f_reshape(shape.iter().map(|&length| length as i64).collect::<Vec<_>>())?;
+            Ok((conv.clone(), channels_last(&weight)?, pair[1].shallow_clone()))
+        });
+        layers.collect::<Result<_>>().map(Layers)
+    }
+
+    fn arrays(&self) -> impl Iterator<Item = (String, Vec<usize>)> {
+        self.0.iter().flat_map(Conv::arrays)
+    }
+}
+
+impl Layers {
+    /// Applies the convolution of this name.
+    pub(crate) fn apply(&self, name: &str, input: &Tensor) -> Result<Tensor> {
+        let found = self.0.iter().find(|(conv, ..)| conv.name == name);
+        let (conv, weight, bias) =
+            found.ok_or_else(|| Error::Mismatch(format!("there is no layer `{name}`")))?;
+        let [stride, padding, dilation] = [conv.stride, conv.padding, 1].map(|value| [value; 2]);
+        let input = input.f_to_kind(weight.f_kind()?)?;
+        Ok(input.f_convolution(
+            weight,
+            Some(bias),
+            stride,
+            padding,
+            dilation,
+            conv.transposed,
+            [0, 0],
+            1,
+        )?)
+    }
+}
+
+/// The same tensor with its channels innermost in memory, which convolutions are fastest on.
+pub(crate) fn channels_last(tensor: &Tensor) -> Result<Tensor> {
+    Ok(tensor.f_permute([0, 2, 3, 1])?.f_contiguous()?.f_permute([0, 3, 1, 2])?)
+}

@@ -1,0 +1,48 @@
+//! How wrong a completed field is.
+
+use tch::Tensor;
+
+use crate::Result;
+
+/// The errors of each field in a batch.
+pub(crate) struct Errors {
+    /// The squared reconstruction error in linear power, which the peak dominates.
+    pub(crate) sre: Tensor,
+    /// The mean absolute error in log power, which counts every cell alike.
+    pub(crate) log_error: Tensor,
+}
+
+/// An estimate counts as at most this far above the true peak, so that its square stays finite.
+const MOST_LOG_EXCESS: f64 = 20.0;
+
+impl Errors {
+    /// Compares log fields, `[field][row][column]`.
+    pub(crate) fn new(estimate: &Tensor, truth: &Tensor) -> Result<Self> {
+        let cells = [1i64, 2].as_slice();
+        let peak = truth.f_amax(cells, true)?;
+        let true_power = truth.f_sub(&peak)?.f_exp_()?;
+        let power = estimate.f_sub(&peak)?.f_clamp_max(MOST_LOG_EXCESS)?.f_exp()?;
+        let energy = |field: &Tensor| field.f_mul(field)?.f_sum_dim_intlist(cells, false, None);
+        Ok(Self {
+            sre: energy(&power.f_sub(&true_power)?)?.f_div(&energy(&true_power)?)?,
+            log_error: estimate.f_sub(truth)?.f_abs()?.f_mean_dim(cells, false, None)?,
+        })
+    }
+
+    /// The training loss of each field.
+    pub(crate) fn loss(&self, log_error_weight: f64) -> Result<Tensor> {
+        Ok(self.sre.f_log1p()?.f_add(&self.log_error.f_mul_scalar(log_error_weight)?)?)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_field_three_times_too_strong_has_an_sre_of_four() {
+        let truth = Tensor::from_slice(&[0.5f32, -1.0, -4.0, 2.0]).view([1, 2, 2]);
+        let loss = Errors::new(&(&truth + 3f64.ln()), &truth).unwrap().loss(0.5).unwrap();
+        assert!((loss.double_value(&[0]) - (5f64.ln() + 0.5 * 3f64.ln())).abs() < 1e-5);
+    }
+}

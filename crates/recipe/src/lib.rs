@@ -1,0 +1,20 @@
+//! Training recipes, the samples that they define, and the models that they yield.
+//!
+//! Workers, trainers, the store and the completion service all speak in these types. Nothing here
+//! needs libtorch.
+
+mod check;
+mod error;
+mod model;
+mod recipe;
+mod sampler;
+mod weights;
+pub mod wire;
+
+pub use error::{Error, Result};
+pub use model::{Card, TrainedModel, Validation};
+pub use recipe::{
+    Architecture, GridChoice, Mix, NetworkSpec, Precision, Recipe, Training, ValidationSet,
+};
+pub use sampler::{Sampler, Samples, Split};
+pub use weights::{Array, Weights};
