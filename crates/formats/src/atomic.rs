@@ -1,0 +1,122 @@
+//! Files that appear whole or not at all, and never in an input's place.
+
+use std::collections::HashMap;
+use std::fs::{self, File, Permissions};
+use std::io::{self, BufWriter, Write};
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+
+use tempfile::TempPath;
+
+use crate::{Error, Result, file_name};
+
+/// Writes `path` beside itself, and renames it into place. The data is not flushed to the disk.
+pub fn write_atomically(
+    path: &Path,
+    write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<()> {
+    Staged::write(path, |out| write(out))?.commit()
+}
+
+/// A finished file under a temporary name. Dropping it removes it.
+#[derive(Debug)]
+#[must_use = "the file appears only on `commit`"]
+pub struct Staged {
+    temporary: TempPath,
+    path: PathBuf,
+}
+
+/// The files that a command reads, known by identity so that links do not hide them.
+#[derive(Clone, Debug, Default)]
+pub struct Inputs(HashMap<(u64, u64), PathBuf>);
+
+impl Staged {
+    /// Writes what will become `path`.
+    pub fn write(
+        path: &Path,
+        write: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
+    ) -> Result<Self> {
+        let stage = || {
+            // A link is written through, and a file that is replaced keeps its permissions.
+            let old = fs::metadata(path).ok();
+            let target = if old.is_some() { fs::canonicalize(path)? } else { path.to_owned() };
+            let permissions = old.map_or(Permissions::from_mode(0o666), |old| old.permissions());
+            let (file, temporary) = tempfile::Builder::new()
+                .prefix(".rfmap-")
+                .permissions(permissions)
+                .tempfile_in(folder(&target))?
+                .into_parts();
+            let mut out = BufWriter::with_capacity(1 << 16, file);
+            write(&mut out)?;
+            out.flush()?;
+            Ok(Self { temporary, path: target })
+        };
+        stage().map_err(|error: io::Error| Error::from(error).in_file(path))
+    }
+
+    /// Gives the file its name.
+    pub fn commit(self) -> Result<()> {
+        self.temporary
+            .persist(&self.path)
+            .map_err(|failure| Error::from(failure.error).in_file(&self.path))
+    }
+}
+
+impl Inputs {
+    /// Notes those of `paths` that exist. `-` is whatever standard input comes from.
+    pub fn new<'a>(paths: impl IntoIterator<Item = &'a Path>) -> Self {
+        let identify = |path: &Path| {
+            let file =
+                fs::metadata(if path == Path::new("-") { Path::new("/dev/stdin") } else { path })
+                    .ok()?;
+            Some(((file.dev(), file.ino()), path.to_owned()))
+        };
+        Self(paths.into_iter().filter_map(identify).collect())
+    }
+
+    /// Fails if `output` is one of the inputs, is no ordinary file, or has no folder to go in.
+    pub fn check_output(&self, output: &Path) -> Result<()> {
+        let cause = match fs::metadata(output) {
+            Ok(old) => match self.0.get(&(old.dev(), old.ino())) {
+                Some(input) => format!("writing it would overwrite the input {}", file_name(input)),
+                None if old.is_file() => return Ok(()),
+                None => "it exists, and is not an ordinary file".to_owned(),
+            },
+            Err(_) if folder(output).is_dir() => return Ok(()),
+            Err(_) => format!("there is no folder {}", folder(output).display()),
+        };
+        Err(Error::malformed(cause).in_file(output))
+    }
+}
+
+/// The one spelling of a file that may not exist yet.
+pub fn resolved(path: &Path) -> PathBuf {
+    let in_folder = |_| {
+        fs::canonicalize(folder(path))
+            .map(|folder| folder.join(path.file_name().unwrap_or_default()))
+    };
+    fs::canonicalize(path).or_else(in_folder).unwrap_or_else(|_| path.to_owned())
+}
+
+fn folder(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_failed_write_leaves_the_old_file_and_nothing_else() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("map.csv");
+        write_atomically(&path, |out| out.write_all(b"old")).unwrap();
+        let error = write_atomically(&path, |out| {
+            out.write_all(&vec![0; 1 << 20])?;
+            Err(io::Error::other("the disk is full"))
+        });
+        assert!(error.unwrap_err().to_string().ends_with("map.csv: the disk is full"));
+        assert_eq!(fs::read(&path).unwrap(), b"old");
+        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
+    }
+}

@@ -1,0 +1,33 @@
+//! Users' files in, maps and pictures out.
+//!
+//! [`read_survey`] makes a [`Survey`] of any table of readings. `source` opens the container and
+//! streams rows of text, and `read` finds what they mean, so every container is read by the same
+//! rules. An [`Output`] writes a completed map in its survey's own coordinates, bins and unit.
+
+mod atomic;
+mod draw;
+mod error;
+mod extent;
+mod frame;
+pub mod limits;
+mod options;
+mod read;
+mod source;
+mod summary;
+mod survey;
+mod truth;
+mod unit;
+mod write;
+
+pub use atomic::{Inputs, Staged, resolved, write_atomically};
+pub use draw::chart;
+pub use error::{Error, Location, Problem, Result, counted, file_name};
+pub use extent::GridChoice;
+pub use frame::Frame;
+pub use options::{ColumnChoice, Decimal, ReadOptions, Role};
+pub use read::{read_points, read_spectral_shapes, read_survey};
+pub use summary::{CandidateSummary, EmitterSummary, GridSummary, Position, Summary};
+pub use survey::{Band, Bin, Origin, Points, Survey, Warning};
+pub use truth::{Score, Truth};
+pub use unit::{FrequencyUnit, Unit};
+pub use write::{Format, Output, Quantity, stage_readings};

@@ -1,0 +1,148 @@
+//! What a user can say about a file, where the file itself does not.
+
+use std::str::FromStr;
+
+use crate::error::quoted;
+use crate::{Error, FrequencyUnit, Result, Unit, limits};
+
+/// Settles what a file leaves open. The default settles nothing.
+#[derive(Clone, Debug)]
+pub struct ReadOptions {
+    /// The unit of the readings.
+    pub unit: Option<Unit>,
+    /// The unit of a frequency column.
+    pub frequency_unit: Option<FrequencyUnit>,
+    /// The roles of some columns.
+    pub columns: Vec<ColumnChoice>,
+    /// Cells that stand for a missing reading. With any given, no other number is suspected.
+    pub missing: Vec<String>,
+    /// The decimal mark.
+    pub decimal: Option<Decimal>,
+    /// The character encoding, by a label such as `windows-1251`.
+    pub encoding: Option<String>,
+    /// The sheet of a workbook.
+    pub sheet: Option<String>,
+    /// The limit on a file's size once decompressed.
+    pub max_bytes: u64,
+}
+
+/// A column, by its name or its number from 1, and its role. Written `ROLE=NAME`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ColumnChoice {
+    /// What the column holds.
+    pub role: Role,
+    /// Which column it is.
+    pub name: String,
+}
+
+/// What a column holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Role {
+    /// Distance to the east.
+    X,
+    /// Distance to the north.
+    Y,
+    /// Latitude.
+    Lat,
+    /// Longitude.
+    Lon,
+    /// In a long table, the frequency of each reading.
+    Frequency,
+    /// In a long table, the name of each reading's bin.
+    Label,
+    /// In a long table, who was heard. Different transmitters in one bin add up.
+    Transmitter,
+    /// In a long table, the readings.
+    Power,
+    /// In a wide table, the readings of one bin.
+    Bin,
+    /// In a sensor list, the sweep log.
+    File,
+    /// In a sensor list, the decibels to add to the log.
+    Offset,
+    /// Nothing that is used.
+    Ignore,
+}
+
+/// The mark between a number's whole part and its fraction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Decimal {
+    /// `1,234.5`
+    Point,
+    /// `1.234,5`
+    Comma,
+}
+
+impl Default for ReadOptions {
+    fn default() -> Self {
+        Self {
+            unit: None,
+            frequency_unit: None,
+            columns: Vec::new(),
+            missing: Vec::new(),
+            decimal: None,
+            encoding: None,
+            sheet: None,
+            max_bytes: limits::INPUT_BYTES,
+        }
+    }
+}
+
+impl Role {
+    const NAMES: [(Self, &str); 12] = [
+        (Self::X, "x"),
+        (Self::Y, "y"),
+        (Self::Lat, "lat"),
+        (Self::Lon, "lon"),
+        (Self::Frequency, "frequency"),
+        (Self::Label, "label"),
+        (Self::Transmitter, "transmitter"),
+        (Self::Power, "power"),
+        (Self::Bin, "bin"),
+        (Self::File, "file"),
+        (Self::Offset, "offset"),
+        (Self::Ignore, "ignore"),
+    ];
+
+    /// The name in `ROLE=NAME`.
+    pub fn name(self) -> &'static str {
+        Self::NAMES[self as usize].1
+    }
+
+    pub(crate) fn is_position(self) -> bool {
+        matches!(self, Self::X | Self::Y | Self::Lat | Self::Lon)
+    }
+}
+
+impl FromStr for ColumnChoice {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let choice = text.split_once('=').and_then(|(role, name)| {
+            let (role, _) = Role::NAMES
+                .into_iter()
+                .find(|(_, known)| known.eq_ignore_ascii_case(role.trim()))?;
+            Some(Self { role, name: name.trim().to_owned() })
+        });
+        choice.ok_or_else(|| {
+            let roles = Role::NAMES.map(|(_, name)| name).join(", ");
+            Error::malformed(format!(
+                "{} is not ROLE=NAME, where ROLE is one of {roles}",
+                quoted(text)
+            ))
+        })
+    }
+}
+
+impl FromStr for Decimal {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        match text {
+            "point" | "." => Ok(Self::Point),
+            "comma" | "," => Ok(Self::Comma),
+            _ => Err(Error::malformed(format!("{} is neither `point` nor `comma`", quoted(text)))),
+        }
+    }
+}

@@ -1,0 +1,142 @@
+//! Plain arrays of numbers: NumPy's `.npy`, and dictionaries of spectral shapes.
+
+use std::fs::File;
+use std::io::{BufReader, Read};
+use std::path::{Path, PathBuf};
+
+use ndarray::Array2;
+
+use crate::error::quoted;
+use crate::source::{Row, Separator, TextRows};
+use crate::{Error, ReadOptions, Result, limits};
+
+/// Streams the values of a `.npy` file of little-endian floats in C order.
+#[derive(Debug)]
+pub(crate) struct NpyReader {
+    path: PathBuf,
+    reader: BufReader<File>,
+    shape: Vec<usize>,
+    value_bytes: usize,
+}
+
+/// Reads `[shape][bin]` from a `.npy` file, or from a CSV file with a row for each shape.
+pub fn read_spectral_shapes(path: &Path) -> Result<Array2<f64>> {
+    let read = if path.extension().is_some_and(|extension| extension == "npy") {
+        npy_matrix
+    } else {
+        csv_matrix
+    };
+    let shapes = read(path).and_then(|(columns, values)| {
+        if values.is_empty() || values.iter().any(|value| !(0.0..f64::INFINITY).contains(value)) {
+            return Err(Error::malformed(
+                "spectral shapes are rows of linear power, finite and not negative",
+            ));
+        }
+        Array2::from_shape_vec((values.len() / columns, columns), values).map_err(Error::malformed)
+    });
+    shapes.map_err(|error| error.in_file(path))
+}
+
+impl NpyReader {
+    /// Opens `path`, and checks that it is as long as its header says.
+    pub(crate) fn open(path: &Path) -> Result<Self> {
+        let open = || {
+            let file = File::open(path)?;
+            let length = file.metadata()?.len();
+            let mut reader = BufReader::new(file);
+            let (shape, value_bytes, start) = header(&mut reader).ok_or_else(|| {
+                Error::malformed("this is not a .npy array of float32 or float64 in C order")
+            })?;
+            let bytes =
+                shape.iter().try_fold(value_bytes, |bytes, &length| bytes.checked_mul(length));
+            if bytes.map(|bytes| bytes as u64) != length.checked_sub(start) {
+                return Err(Error::malformed(format!(
+                    "the file's size does not fit its shape, {shape:?}"
+                )));
+            }
+            Ok(Self { path: path.to_owned(), reader, shape, value_bytes })
+        };
+        open().map_err(|error| error.in_file(path))
+    }
+
+    /// The length of each axis.
+    pub(crate) fn shape(&self) -> &[usize] {
+        &self.shape
+    }
+
+    /// The next `count` values.
+    pub(crate) fn read(&mut self, count: usize) -> Result<Vec<f64>> {
+        let mut bytes = vec![0; count * self.value_bytes];
+        self.reader
+            .read_exact(&mut bytes)
+            .map_err(|error| Error::from(error).in_file(&self.path))?;
+        Ok(match self.value_bytes {
+            4 => {
+                bytes.as_chunks().0.iter().map(|&value| f32::from_le_bytes(value).into()).collect()
+            }
+            _ => bytes.as_chunks().0.iter().map(|&value| f64::from_le_bytes(value)).collect(),
+        })
+    }
+}
+
+/// The shape, the bytes in a value, and the offset of the first.
+fn header(reader: &mut impl Read) -> Option<(Vec<usize>, usize, u64)> {
+    let (mut magic, mut length) = ([0; 8], [0; 4]);
+    reader.read_exact(&mut magic).ok()?;
+    let length_bytes = if magic.strip_prefix(b"\x93NUMPY")?[0] == 1 { 2 } else { 4 };
+    reader.read_exact(&mut length[..length_bytes]).ok()?;
+    let (length, mut text) = (u64::from(u32::from_le_bytes(length)), String::new());
+    reader.take(length.min(1 << 16)).read_to_string(&mut text).ok()?;
+    text.retain(|c| c != ' ');
+    let value_bytes =
+        [4, 8].into_iter().find(|bytes| text.contains(&format!("'descr':'<f{bytes}'")))?;
+    let (lengths, _) = text.split_once("'shape':(")?.1.split_once(')')?;
+    let shape =
+        lengths.split_terminator(',').map(|length| length.parse().ok()).collect::<Option<_>>()?;
+    text.contains("'fortran_order':False").then_some((
+        shape,
+        value_bytes,
+        8 + length_bytes as u64 + length,
+    ))
+}
+
+fn npy_matrix(path: &Path) -> Result<(usize, Vec<f64>)> {
+    let mut array = NpyReader::open(path)?;
+    match *array.shape() {
+        [shapes, bins] if shapes.saturating_mul(bins) <= limits::VALUES => {
+            Ok((bins, array.read(shapes * bins)?))
+        }
+        _ => Err(Error::malformed(format!(
+            "expected an array of [shape][bin], not one of {:?}",
+            array.shape()
+        ))),
+    }
+}
+
+/// The first row may be the bins' labels.
+fn csv_matrix(path: &Path) -> Result<(usize, Vec<f64>)> {
+    let mut rows = TextRows::open(path, Separator::Each(b','), &ReadOptions::default())?;
+    let (mut row, mut columns, mut values) = (Row::default(), None, Vec::new());
+    while rows.next(&mut row)? {
+        if row.is_comment || row.width() == 0 {
+            continue;
+        }
+        let (is_first, expected) = (columns.is_none(), *columns.get_or_insert(row.len()));
+        let cause = match row.cells().find(|cell| cell.parse::<f64>().is_err()) {
+            Some(_) if is_first => continue,
+            Some(cell) => format!("{} is not a number", quoted(cell)),
+            None if row.len() != expected => {
+                format!("the row has {} fields where the first has {expected}", row.len())
+            }
+            None if values.len() >= limits::VALUES => {
+                format!("there are more than {} values", limits::VALUES)
+            }
+            None => {
+                values.extend(row.cells().filter_map(|cell| cell.parse::<f64>().ok()));
+                continue;
+            }
+        };
+        return Err(Error::malformed(cause).at(row.location));
+    }
+    Ok((columns.unwrap_or(1), values))
+}

@@ -1,0 +1,214 @@
+//! What a column's name says about its content.
+
+use crate::unit::frequency_in;
+use crate::{FrequencyUnit, Role, Unit};
+
+/// Stems of names, once case and punctuation are gone. A unit may follow.
+const X: &str = "x posx xpos positionx xposition locx xloc locationx xcoord coordx xcoordinate coordinatex easting utmx utme utmeasting sensorx rxx";
+const Y: &str = "y posy ypos positiony yposition locy yloc locationy ycoord coordy ycoordinate coordinatey northing utmy utmn utmnorthing sensory rxy";
+const LAT: &str = "lat latitude latitud breite breitengrad";
+const LON: &str = "lon lng long longitude longitud longitudine länge laenge längengrad";
+const FREQUENCY: &str = "freq frequency frequenz frequence fréquence frecuencia centerfreq centrefreq centerfrequency \
+    centrefrequency carrierfrequency channelfrequency";
+const POWER: &str = "power pwr rssi rss rsrp ssrsrp rscp rxlev rxlevel rxpower receivedpower signal signallevel signalstrength \
+    strength level powerlevel amplitude magnitude psd value reading pegel leistung puissance potencia";
+/// Names of a long table's bins, the most telling first.
+const LABEL: &str = "channel chan ch kanal bin band label bssid mac macaddress transmitter tx txid ap emitter beacon cellid pci ssid";
+const TRANSMITTER: &str = "bssid mac macaddress";
+const FILE: &str = "file filename filepath path log logfile";
+/// Columns of numbers that are no readings.
+const SPARE: &str = "id idx index no nr num number n row unnamed0 fid objectid seq sequence sample samples count point pointid place \
+    site station sensor sensorid node nodeid device deviceid name note notes comment comments remark remarks description \
+    t time timestamp date datetime epoch unixtime utc gpstime firstseen year month day hour minute second duration \
+    z posz alt altitude elevation ele height floor building room accuracy acc hdop vdop pdop sats satellites fix quality \
+    speed heading bearing course azimuth orientation distance temperature temp humidity battery gain antenna \
+    snr sinr rsrq noise noisefloor bandwidth bw rbw std stddev";
+const SPARE_UNITS: &str = "s ms us ns utc c deg kmh mps percent";
+const LENGTHS: [(&str, f64); 5] = [
+    ("m meter meters metre metres", 1.0),
+    ("km", 1e3),
+    ("cm", 1e-2),
+    ("mm", 1e-3),
+    ("ft feet foot", 0.3048),
+];
+const DEGREES: &str = "deg degree degrees dd wgs84 decimal decimaldegrees n e";
+
+/// A column's name in lower-case letters and digits: `RSSI (dBm)` is `rssidbm`.
+pub(super) struct Name<'a> {
+    label: &'a str,
+    squashed: String,
+}
+
+/// Whether `word` is a unit and nothing else, perhaps in brackets.
+pub(crate) fn is_unit(word: &str) -> bool {
+    let unit = Name::new(word).squashed;
+    word.contains('°')
+        || length(&unit).is_some()
+        || has(DEGREES, &unit)
+        || Unit::spelled(&unit).is_some()
+        || FrequencyUnit::spelled(&unit).is_some()
+}
+
+impl<'a> Name<'a> {
+    pub(super) fn new(label: &'a str) -> Self {
+        let letters = label.chars().filter(|c| c.is_alphanumeric()).take(80);
+        Self { label, squashed: letters.flat_map(char::to_lowercase).collect() }
+    }
+
+    /// The role that the name suggests, if it suggests one.
+    pub(super) fn role(&self) -> Option<Role> {
+        if frequency_in(self.label).is_some() {
+            return Some(Role::Bin);
+        }
+        let plain = |unit: &str| unit.is_empty();
+        let power = |unit: &str| Unit::spelled(unit).is_some();
+        let hertz = |unit: &str| FrequencyUnit::spelled(unit).is_some();
+        let spare = |unit: &str| {
+            has(SPARE_UNITS, unit) || length(unit).is_some() || power(unit) || hertz(unit)
+        };
+        self.position().or_else(|| {
+            Some(match () {
+                () if self.is(FREQUENCY, |unit| plain(unit) || hertz(unit))
+                    || self.is("f fc", hertz)
+                    || hertz(&self.squashed) =>
+                {
+                    Role::Frequency
+                }
+                () if self.is(POWER, |unit| plain(unit) || power(unit))
+                    || self.is("p rx", power) =>
+                {
+                    Role::Power
+                }
+                () if power(&self.squashed) && self.squashed.starts_with("db") => Role::Power,
+                () if self.label_rank().is_some() => Role::Label,
+                () if self.is(FILE, plain) => Role::File,
+                () if self.is("offset calibration", |unit| unit == "db") => Role::Offset,
+                () if self.squashed.is_empty()
+                    || self.is(SPARE, |unit| plain(unit) || spare(unit)) =>
+                {
+                    Role::Ignore
+                }
+                () => return None,
+            })
+        })
+    }
+
+    /// The coordinate that the name suggests, if it suggests one.
+    pub(super) fn position(&self) -> Option<Role> {
+        if self.squashed.starts_with(|c: char| c.is_ascii_digit()) {
+            return None;
+        }
+        let measured = |unit: &str| length(unit).is_some();
+        let planar = |stems, compass| {
+            self.is(stems, |unit| unit.is_empty() || measured(unit)) || self.is(compass, measured)
+        };
+        let owners = ["gps", "current", "sensor", "position", "pos", "location", "rx"];
+        let bare = owners
+            .iter()
+            .find_map(|owner| self.squashed.strip_prefix(owner))
+            .unwrap_or(&self.squashed);
+        let angular =
+            |stems| suffixes(bare, stems).any(|unit| unit.is_empty() || has(DEGREES, unit));
+        let roles = [
+            (planar(X, "east"), Role::X),
+            (planar(Y, "north"), Role::Y),
+            (angular(LAT), Role::Lat),
+            (angular(LON), Role::Lon),
+        ];
+        roles.into_iter().find_map(|(matches, role)| matches.then_some(role))
+    }
+
+    /// Among the columns that could name a long table's bins, the lowest rank does.
+    pub(super) fn label_rank(&self) -> Option<usize> {
+        LABEL.split_whitespace().position(|stem| stem == self.squashed)
+    }
+
+    pub(super) fn is_transmitter(&self) -> bool {
+        has(TRANSMITTER, &self.squashed)
+    }
+
+    pub(super) fn matches(&self, other: &str) -> bool {
+        !self.squashed.is_empty() && self.squashed == Name::new(other).squashed
+    }
+
+    /// The metres in a coordinate's unit, if the name gives one.
+    pub(super) fn metres(&self) -> Option<f64> {
+        self.unit(&[X, Y, "east north"], length)
+    }
+
+    pub(super) fn frequency_unit(&self) -> Option<FrequencyUnit> {
+        self.unit(&[FREQUENCY, "f fc"], FrequencyUnit::spelled)
+    }
+
+    /// A lone `w` needs brackets or a telling stem: `mast-w` is the western mast.
+    pub(super) fn power_unit(&self) -> Option<Unit> {
+        let lone_w = self.squashed.ends_with('w')
+            && !self.label.ends_with([')', ']'])
+            && self.role().is_none();
+        self.unit(&[POWER, "p rx"], Unit::spelled).filter(|&unit| !(lone_w && unit == Unit::Watt))
+    }
+
+    /// The unit after a known stem, or else in the last brackets, or else in the last word.
+    fn unit<T>(&self, stems: &[&str], parse: impl Fn(&str) -> Option<T>) -> Option<T> {
+        if !self.squashed.starts_with(|c: char| c.is_ascii_digit())
+            && let Some(unit) =
+                stems.iter().flat_map(|stems| suffixes(&self.squashed, stems)).find_map(&parse)
+        {
+            return Some(unit);
+        }
+        let bracketed = self.label.rsplit_once(['(', '[']).map(|(_, inside)| inside);
+        let last =
+            bracketed.or_else(|| self.label.rsplit(|c: char| !c.is_alphanumeric()).next())?;
+        parse(&Name::new(last).squashed)
+    }
+
+    fn is(&self, stems: &str, unit: impl Fn(&str) -> bool) -> bool {
+        suffixes(&self.squashed, stems).any(unit)
+    }
+}
+
+/// What is left of `name` after each of the `stems` that it starts with.
+fn suffixes<'a>(name: &'a str, stems: &'a str) -> impl Iterator<Item = &'a str> {
+    stems.split_ascii_whitespace().filter_map(|stem| name.strip_prefix(stem))
+}
+
+fn has(words: &str, word: &str) -> bool {
+    words.split_ascii_whitespace().any(|known| known == word)
+}
+
+fn length(unit: &str) -> Option<f64> {
+    LENGTHS.iter().find(|(names, _)| has(names, unit)).map(|&(_, metres)| metres)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn usual_spellings_are_known() {
+        for (role, labels) in [
+            (Some(Role::X), "x_m|X (m)|posX|Easting [ft]"),
+            (Some(Role::Lat), "Latitude|GPS_Lat|CurrentLatitude|lat (°)"),
+            (Some(Role::Lon), "lng|LONG|longitude_deg"),
+            (Some(Role::Frequency), "Freq MHz|frequency_hz|f [GHz]|MHz"),
+            (Some(Role::Power), "RSSI (dBm)|power_w|Signal Strength|dBm"),
+            (Some(Role::Bin), "2412MHz|rssi 868.1 MHz"),
+            (Some(Role::Ignore), "Altitude (m)|Unnamed: 0|#|SNR dB"),
+            (None, "tx1|north|latency|xray|mast-w"),
+        ] {
+            labels
+                .split('|')
+                .for_each(|label| assert_eq!(Name::new(label).role(), role, "{label}"));
+        }
+    }
+
+    #[test]
+    fn units_are_read_from_names() {
+        let unit = |label| Name::new(label).power_unit();
+        assert_eq!(unit("2412MHz (mW)"), Some(Unit::Milliwatt));
+        assert_eq!(unit("PowerdBW"), Some(Unit::Dbw));
+        assert_eq!(unit("power_w"), Some(Unit::Watt));
+        assert_eq!(unit("mast-w"), None);
+        assert_eq!(Name::new("xKm").metres(), Some(1e3));
+    }
+}

@@ -1,0 +1,67 @@
+//! Reads the list of places at which a map is wanted.
+
+use std::path::Path;
+
+use super::table::{Consumed, Consumer, Head, consume};
+use super::tally::Tally;
+use crate::source::Row;
+use crate::{Error, Frame, Points, ReadOptions, Result, limits};
+
+/// Reads the positions in any table, in order and with their repeats, into a survey's `frame`.
+/// Of `options`, only the position columns and the size limit apply.
+pub fn read_points(path: &Path, frame: &Frame, options: &ReadOptions) -> Result<Points> {
+    let named = options
+        .columns
+        .iter()
+        .filter(|choice| choice.role.is_position() && choice.name.parse::<usize>().is_err());
+    let options = ReadOptions {
+        columns: named.cloned().collect(),
+        decimal: options.decimal,
+        max_bytes: options.max_bytes,
+        ..ReadOptions::default()
+    };
+    let table = consume(path, &options, Some(frame.is_geographic()));
+    table.and_then(|table| project(table, path, frame)).map_err(|error| error.in_file(path))
+}
+
+fn project(table: Consumed<Points>, path: &Path, frame: &Frame) -> Result<Points> {
+    let Consumed { consumer: mut points, positions, .. } = table;
+    if positions.geographic != frame.is_geographic() {
+        let kind = |geographic| if geographic { "latitude and longitude" } else { "x and y" };
+        let cause = format!(
+            "the points are in {}, and the readings in {}",
+            kind(positions.geographic),
+            kind(frame.is_geographic())
+        );
+        return Err(Error::malformed(cause));
+    }
+    let own = positions.plane();
+    if !frame.is_geographic()
+        && positions.has_unit()
+        && own.metres_per_unit() != frame.metres_per_unit()
+    {
+        points
+            .coordinates
+            .iter_mut()
+            .for_each(|point| *point = frame.to_input(own.to_metres(*point)));
+    }
+    points.places = points.coordinates.iter().map(|&point| frame.to_metres(point)).collect();
+    points.file = path.to_owned();
+    Ok(points)
+}
+
+impl Consumer for Points {
+    fn start(_: &Head, _: &mut Tally) -> Result<Self> {
+        Ok(Self::default())
+    }
+
+    fn row(&mut self, row: &Row, place: Option<[f64; 2]>, _: &mut Tally) -> Result<()> {
+        if self.coordinates.len() >= limits::PLACES {
+            return Err(Error::too_large(format!("there are more than {} points", limits::PLACES)));
+        }
+        // Dropping a point would put every later answer on the wrong row.
+        self.coordinates.push(place.ok_or_else(|| Error::malformed("the point has no position"))?);
+        self.locations.push(row.location);
+        Ok(())
+    }
+}

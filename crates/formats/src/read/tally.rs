@@ -1,0 +1,69 @@
+//! Counts what a file loses on the way in, and notes what is assumed.
+
+use crate::{Location, Warning, counted};
+
+/// A flaw that drops a row or a reading, and lets the rest be used.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Flaw {
+    Missing,
+    NoPosition,
+    NoFix,
+    NoBin,
+    NotWifi,
+    Remark,
+    CommentedOut,
+    RepeatedHeader,
+}
+
+/// The warnings and assumptions so far.
+#[derive(Debug, Default)]
+pub(super) struct Tally {
+    flaws: Vec<(Flaw, usize, Location)>,
+    warnings: Vec<Warning>,
+    assumptions: Vec<String>,
+}
+
+impl Tally {
+    pub(super) fn count(&mut self, flaw: Flaw, location: Location) {
+        match self.flaws.iter_mut().find(|(known, ..)| *known == flaw) {
+            Some((_, count, _)) => *count += 1,
+            None => self.flaws.push((flaw, 1, location)),
+        }
+    }
+
+    pub(super) fn warn(&mut self, message: String, count: usize, first: Option<Location>) {
+        self.warnings.push(Warning { message, count, first });
+    }
+
+    pub(super) fn assume(&mut self, assumption: String) {
+        self.assumptions.push(assumption);
+    }
+
+    pub(super) fn finish(mut self) -> (Vec<Warning>, Vec<String>) {
+        self.flaws.sort_by_key(|&(_, _, first)| first);
+        let flaws = self.flaws.into_iter().map(|(flaw, count, first)| Warning {
+            message: flaw.describe(count),
+            count,
+            first: Some(first),
+        });
+        (flaws.chain(self.warnings).collect(), self.assumptions)
+    }
+}
+
+impl Flaw {
+    fn describe(self, count: usize) -> String {
+        let rows = counted(count, "row");
+        match self {
+            Self::Missing => format!("left out {}", counted(count, "missing reading")),
+            Self::NoPosition => format!("dropped {rows} with no position"),
+            Self::NoFix => {
+                format!("dropped {rows} at latitude 0, longitude 0, which means no GPS fix")
+            }
+            Self::NoBin => format!("dropped {rows} with no frequency or bin"),
+            Self::NotWifi => format!("dropped {rows} of Bluetooth or cellular networks"),
+            Self::Remark => format!("skipped {rows} of text alone"),
+            Self::CommentedOut => format!("skipped {rows} commented out"),
+            Self::RepeatedHeader => format!("skipped {}", counted(count, "repeated header")),
+        }
+    }
+}

@@ -1,0 +1,57 @@
+//! Scores a map against a known one.
+
+use std::path::Path;
+
+use rfmap_radio::{DB_PER_LOG, Grid, RadioMap};
+use serde::Serialize;
+
+use crate::read::NpyReader;
+use crate::write::runs;
+use crate::{Error, Result, Survey};
+
+/// A `.npy` file of the true map, `[y][x][bin]`, in its survey's unit.
+#[derive(Debug)]
+pub struct Truth(NpyReader);
+
+/// How far a map lies from the truth.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct Score {
+    /// `‖map − truth‖² / ‖truth‖²`, in linear power.
+    pub sre: f64,
+    /// The root-mean-square error of a cell's total power.
+    pub error_db: f64,
+}
+
+impl Truth {
+    /// Opens `path`, which must have the shape of `survey`'s map on `grid`.
+    pub fn open(path: &Path, survey: &Survey, grid: &Grid) -> Result<Self> {
+        let array = NpyReader::open(path)?;
+        let wanted = [grid.shape().rows, grid.shape().columns, survey.bins.len()];
+        if array.shape() != wanted {
+            let cause = format!(
+                "its shape is {:?} and the map's is {wanted:?}: give the truth's grid with --bounds and --cell",
+                array.shape()
+            );
+            return Err(Error::malformed(cause).in_file(path));
+        }
+        Ok(Self(array))
+    }
+
+    /// Compares `map` with the truth, a few cells at a time.
+    pub fn score(mut self, survey: &Survey, map: &RadioMap) -> Result<Score> {
+        let (cells, floor) = (map.grid().shape().cells(), survey.floor());
+        let (mut error, mut energy, mut squares_db) = (0.0, 0.0, 0.0);
+        for run in runs(cells, map.bins()) {
+            let estimate = map.expand(run);
+            let mut truth = self.0.read(estimate.len())?;
+            truth.iter_mut().for_each(|value| *value = survey.unit.to_power(*value));
+            for (estimate, truth) in estimate.rows().into_iter().zip(truth.chunks(map.bins())) {
+                error += estimate.iter().zip(truth).map(|(a, b)| (a - b).powi(2)).sum::<f64>();
+                energy += truth.iter().map(|value| value * value).sum::<f64>();
+                let ratio = estimate.sum().max(floor) / truth.iter().sum::<f64>().max(floor);
+                squares_db += (DB_PER_LOG * ratio.ln()).powi(2);
+            }
+        }
+        Ok(Score { sre: error / energy, error_db: (squares_db / cells as f64).sqrt() })
+    }
+}
