@@ -1,0 +1,70 @@
+//! `rfmap complete`: reads files, has their maps completed, and writes them.
+
+mod args;
+mod job;
+mod plan;
+mod report;
+
+use std::pin::pin;
+use std::sync::Arc;
+
+use anyhow::{Result, bail};
+use futures::{StreamExt, stream};
+use rfmap_formats::file_name;
+
+pub(crate) use self::args::Args;
+use self::job::Settings;
+use crate::completer::Completer;
+
+/// Reading, completing and writing overlap, and each stage holds only a few files at a time.
+pub(crate) async fn run(args: Args) -> Result<()> {
+    let plans = plan::plan(&args)?;
+    let (count, threads) = (plans.len(), crate::threads());
+    let completer = Completer::start(&args.completer).await?;
+    let settings = Arc::new(Settings::new(args)?);
+
+    let read = stream::iter(plans).map(|plan| {
+        let (settings, file) = (settings.clone(), plan.file.clone());
+        async move {
+            match blocking(move || settings.prepare(plan)).await {
+                Ok((job, request)) => ((file, Some(job)), Ok(request)),
+                Err(error) => ((file, None), Err(error)),
+            }
+        }
+    });
+    let written = completer.complete_all(read.buffered(threads)).map(|((file, job), answer)| {
+        let settings = settings.clone();
+        async move {
+            let done = match (job, answer) {
+                (Some(job), Ok(answer)) => blocking(move || settings.finish(job, answer)).await,
+                (Some(_), Err(error)) => Err(error.context(file_name(&file))),
+                (None, answer) => {
+                    answer.and_then(|_| bail!("an answer came for a file that was not read"))
+                }
+            };
+            (file, done)
+        }
+    });
+
+    let (mut written, mut failures) = (pin!(written.buffered(threads)), 0);
+    while let Some((file, done)) = written.next().await {
+        match done {
+            Ok(done) => report::done(&done, &settings.args)?,
+            Err(error) if count == 1 => return Err(error),
+            Err(error) => {
+                failures += 1;
+                report::failed(&file, &error, &settings.args)?;
+            }
+        }
+    }
+    if failures > 0 {
+        bail!("{failures} of {count} files could not be completed");
+    }
+    Ok(())
+}
+
+async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    tokio::task::spawn_blocking(work).await?
+}

@@ -1,0 +1,125 @@
+//! The flags of `rfmap complete`.
+
+use std::path::PathBuf;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use rfmap_formats::Format;
+use rfmap_radio::{EmitterCount, Grid, Method};
+
+use crate::completer::CompleterArgs;
+use crate::inspect::ReadArgs;
+
+const EXAMPLES: &str = "Examples:
+  rfmap complete survey.csv --out map.png
+  rfmap complete survey.csv --out map.tif --uncertainty spread.tif --report report.html --suggest 5
+  rfmap complete survey.csv --at desks.csv --out desks-power.csv
+  rfmap complete day*.csv --method nasdac --bounds 0,0,50,50 --cell 1 --out-dir maps --format npy";
+
+const GRID: &str = "Where the map lies";
+const OUTPUT: &str = "What to write";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Args {
+    /// Tables of readings, sensor lists, or - for standard input
+    #[arg(required = true, value_name = "FILE")]
+    pub(super) files: Vec<PathBuf>,
+    /// How to complete the map
+    #[arg(long, default_value = "auto", ignore_case = true,
+        value_parser = PossibleValuesParser::new(Method::ALL.map(Method::name)).try_map(|name| name.parse::<Method>()))]
+    pub(super) method: Method,
+    /// The number of emitters, or how to estimate it
+    #[arg(long, default_value = "auto", value_name = "N|auto|hysime")]
+    pub(super) emitters: EmitterCount,
+    /// For gls: a .csv or .npy table with a row for each spectral shape and a column for each bin
+    #[arg(long, value_name = "FILE")]
+    pub(super) spectral_shapes: Option<PathBuf>,
+
+    /// The centres of the first and last cells; in degrees, west,south,east,north [default: around
+    /// the readings and the --at points]
+    #[arg(long, value_name = "X0,Y0,X1,Y1", allow_hyphen_values = true, value_parser = corners, help_heading = GRID)]
+    pub(super) bounds: Option<[f64; 4]>,
+    /// The side of a cell [default: to suit the readings]
+    #[arg(long, value_name = "METRES", allow_negative_numbers = true, value_parser = cell, help_heading = GRID)]
+    pub(super) cell: Option<f64>,
+    /// A table of points: .csv, .parquet and .npy outputs get a row for each, in order
+    #[arg(long, value_name = "POINTS.csv", help_heading = GRID)]
+    pub(super) at: Option<PathBuf>,
+    /// The projected system that x and y are in, to place .tif and .geojson outputs
+    #[arg(long, value_name = "EPSG:CODE", value_parser = epsg, help_heading = GRID)]
+    pub(super) crs: Option<u16>,
+
+    /// The map, as .png, .npy, .npz, .csv, .parquet, .tif or .geojson, or - for CSV on standard
+    /// output; may be repeated
+    #[arg(long, short, value_name = "FILE", conflicts_with = "out_dir", help_heading = OUTPUT)]
+    pub(super) out: Vec<PathBuf>,
+    /// A folder that gets STEM.EXT for each file
+    #[arg(long, value_name = "DIR", help_heading = OUTPUT)]
+    pub(super) out_dir: Option<PathBuf>,
+    /// The formats for --out-dir [default: npy]
+    #[arg(long, value_name = "EXT,...", value_delimiter = ',', requires = "out_dir", conflicts_with = "out", help_heading = OUTPUT)]
+    pub(super) format: Vec<Format>,
+    /// The standard deviation of a new reading, in dB, laid out as the map; with several files,
+    /// STEM.FILE for each
+    #[arg(long, value_name = "FILE", help_heading = OUTPUT)]
+    pub(super) uncertainty: Vec<PathBuf>,
+    /// The method, its error and the emitters, as .json or .html; with several files, STEM.FILE for each
+    #[arg(long, value_name = "FILE", help_heading = OUTPUT)]
+    pub(super) report: Vec<PathBuf>,
+    /// Name the N places where new readings would help most
+    #[arg(long, value_name = "N", default_value_t = 0, hide_default_value = true, help_heading = OUTPUT)]
+    pub(super) suggest: usize,
+    /// What pictures show: a bin's label, a frequency, or a range such as 2400-2450MHz [default: total power]
+    #[arg(long, help_heading = OUTPUT)]
+    pub(super) band: Option<String>,
+    /// Report the error against a true map on the same grid, such as `rfmap simulate` writes
+    #[arg(long, value_name = "FILE.npy", help_heading = OUTPUT)]
+    pub(super) truth: Option<PathBuf>,
+    /// Print each file's report as one line of JSON
+    #[arg(long, help_heading = OUTPUT)]
+    pub(super) json: bool,
+
+    #[command(flatten)]
+    pub(super) read: ReadArgs,
+    #[command(flatten)]
+    pub(super) completer: CompleterArgs,
+}
+
+impl Args {
+    /// Whether standard output carries the map: on request, or if the points have nowhere else to go.
+    pub(super) fn prints_map(&self) -> bool {
+        let homeless =
+            self.at.is_some() && self.out.is_empty() && self.out_dir.is_none() && !self.json;
+        self.files.len() == 1 && (homeless || self.out.iter().any(|out| out.as_os_str() == "-"))
+    }
+}
+
+fn corners(text: &str) -> Result<[f64; 4], String> {
+    let number = |part: &str| {
+        part.trim().parse::<f64>().ok().filter(|value| value.abs() <= Grid::MAX_COORDINATE_M)
+    };
+    let numbers = text.split(',').map(number).collect::<Option<Vec<_>>>();
+    let [west, south, east, north] = numbers
+        .and_then(|numbers| <[f64; 4]>::try_from(numbers).ok())
+        .ok_or("expected four numbers, such as 0,0,50,50")?;
+    // Longitude may fall, across the antimeridian, in whichever place the user put it.
+    let ordered = |low: f64, high: f64| low <= high || (low > 90.0 && high < -90.0);
+    if ordered(west, east) && ordered(south, north) {
+        return Ok([west, south, east, north]);
+    }
+    Err("the second corner must not lie before the first".to_owned())
+}
+
+fn cell(text: &str) -> Result<f64, String> {
+    let metres = text
+        .parse()
+        .ok()
+        .filter(|metres| (Grid::MIN_CELL_M..=Grid::MAX_COORDINATE_M).contains(metres));
+    metres.ok_or_else(|| "expected a positive length in metres".to_owned())
+}
+
+fn epsg(text: &str) -> Result<u16, String> {
+    let code = text.to_ascii_lowercase().trim_start_matches("epsg:").parse().ok();
+    code.filter(|code| (1024..32767).contains(code) && *code != 4326)
+        .ok_or_else(|| "expected a projected system, such as EPSG:32632".to_owned())
+}

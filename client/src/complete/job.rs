@@ -1,0 +1,123 @@
+//! One file's way to a request, and its answer's way to the output files.
+
+use std::io::{BufWriter, Write, stdout};
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+use ndarray::Array2;
+use rfmap_formats::{
+    Band, Format, GridChoice, Inputs, Output, Points, Quantity, Staged, Summary, Survey, Truth,
+    file_name, read_points, read_spectral_shapes,
+};
+use rfmap_radio::{Method, Request};
+
+use super::Args;
+use super::plan::{Plan, Target};
+use crate::completer::Answer;
+use crate::inspect::remark;
+
+/// What every file of a call shares.
+pub(super) struct Settings {
+    pub(super) args: Args,
+    spectral_shapes: Option<Array2<f64>>,
+}
+
+/// A file that has been read, and waits for its map.
+pub(super) struct Job {
+    plan: Plan,
+    survey: Survey,
+    points: Option<Points>,
+    band: Band,
+    truth: Option<Truth>,
+}
+
+/// A file whose outputs are in place.
+pub(super) struct Done {
+    pub(super) summary: Summary,
+    /// The names of the east and north coordinates.
+    pub(super) axes: [String; 2],
+    pub(super) written: Vec<PathBuf>,
+}
+
+impl Settings {
+    pub(super) fn new(args: Args) -> Result<Self> {
+        let spectral_shapes =
+            args.spectral_shapes.as_deref().map(read_spectral_shapes).transpose()?;
+        Ok(Self { args, spectral_shapes })
+    }
+
+    pub(super) fn prepare(&self, plan: Plan) -> Result<(Job, Request)> {
+        let (args, file) = (&self.args, &plan.file);
+        let mut survey = args.read.survey(file)?;
+        let logs = Inputs::new(survey.origin.logs.iter().map(PathBuf::as_path));
+        if !survey.origin.logs.is_empty() {
+            plan.targets.iter().try_for_each(|target| logs.check_output(&target.path))?;
+        }
+        ensure!(
+            args.crs.is_none() || !survey.frame.is_geographic(),
+            "{}: --crs is for x and y, not latitude and longitude",
+            file_name(file)
+        );
+        let points = args
+            .at
+            .as_deref()
+            .map(|at| read_points(at, &survey.frame, &args.read.options()))
+            .transpose()?;
+        let choice = GridChoice { bounds: args.bounds, cell_m: args.cell };
+        let (grid, warning) =
+            choice.grid(&survey, points.as_ref()).map_err(|error| error.in_file(file))?;
+        if let Some(warning) = warning {
+            remark("warning", file, &warning);
+            survey.warnings.push(warning);
+        }
+        let band = survey.band(args.band.as_deref()).map_err(|error| error.in_file(file))?;
+        let truth =
+            args.truth.as_deref().map(|truth| Truth::open(truth, &survey, &grid)).transpose()?;
+        let shows_uncertainty = |target: &Target| {
+            target.quantity == Quantity::Uncertainty || target.format == Format::Html
+        };
+        let request = Request {
+            emitters: args.emitters,
+            uncertainty: args.method == Method::Auto && plan.targets.iter().any(shows_uncertainty),
+            suggestions: args.suggest,
+            spectral_shapes: self.spectral_shapes.clone(),
+            ..Request::new(survey.readings.clone(), grid, args.method)
+        };
+        Ok((Job { plan, survey, points, band, truth }, request))
+    }
+
+    /// No output appears until all have been written.
+    pub(super) fn finish(&self, job: Job, answer: Answer) -> Result<Done> {
+        let (Job { plan, survey, points, band, truth }, completion) = (job, &answer.completion);
+        let file = file_name(&plan.file);
+        ensure!(
+            completion.map.bins() == survey.bins.len(),
+            "{file}: the answer has other bins than the readings"
+        );
+        let summary = Summary {
+            model: answer.model.as_ref().map(ToString::to_string),
+            truth: truth.map(|truth| truth.score(&survey, &completion.map)).transpose()?,
+            ..Summary::new(file, &survey, completion)
+        };
+        let output = Output {
+            survey: &survey,
+            completion,
+            summary: &summary,
+            points: points.as_ref(),
+            band: &band,
+            epsg: self.args.crs,
+        };
+        let staged = plan
+            .targets
+            .iter()
+            .map(|target| output.stage(target.quantity, target.format, &target.path));
+        staged.collect::<Result<Vec<_>, _>>()?.into_iter().try_for_each(Staged::commit)?;
+        if self.args.prints_map() {
+            let mut out = BufWriter::new(stdout().lock());
+            output.write_csv(&mut out)?;
+            out.flush()?;
+        }
+        let written = plan.targets.into_iter().map(|target| target.path).collect();
+        Ok(Done { summary, axes: survey.frame.names().map(str::to_owned), written })
+    }
+}

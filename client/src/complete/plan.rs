@@ -1,0 +1,132 @@
+//! Decides which files are written, and refuses a wrong call before any work is done.
+
+use std::collections::HashSet;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use rfmap_formats::{Format, Inputs, Quantity, resolved};
+use rfmap_radio::Method;
+
+use super::Args;
+use crate::Usage;
+
+/// A file of readings, and what is made of it.
+pub(super) struct Plan {
+    pub(super) file: PathBuf,
+    pub(super) targets: Vec<Target>,
+}
+
+/// A file to write.
+pub(super) struct Target {
+    pub(super) path: PathBuf,
+    pub(super) format: Format,
+    pub(super) quantity: Quantity,
+}
+
+pub(super) fn plan(args: &Args) -> Result<Vec<Plan>> {
+    let usage = |error: anyhow::Error| Usage(format!("{error:#}"));
+    check_flags(args).map_err(usage)?;
+    let plan = |file: &PathBuf| Ok(Plan { file: file.clone(), targets: targets(file, args)? });
+    let plans = args.files.iter().map(plan).collect::<Result<Vec<_>>>().map_err(usage)?;
+    if let Some(folder) = &args.out_dir {
+        std::fs::create_dir_all(folder)
+            .with_context(|| format!("cannot make the folder {}", folder.display()))?;
+    }
+    check_paths(&plans, args).map_err(usage)?;
+    Ok(plans)
+}
+
+fn check_flags(args: &Args) -> Result<()> {
+    let (several, is_auto) = (args.files.len() > 1, args.method == Method::Auto);
+    ensure!(
+        !several || args.out.is_empty(),
+        "--out takes one file's map: for several, use --out-dir DIR --format EXT"
+    );
+    ensure!(!several || args.truth.is_none(), "--truth takes one file of readings");
+    ensure!(is_auto || args.uncertainty.is_empty(), "--uncertainty needs --method auto");
+    ensure!(is_auto || args.suggest == 0, "--suggest needs --method auto");
+    ensure!(
+        args.method == Method::Gls || args.spectral_shapes.is_none(),
+        "--spectral-shapes needs --method gls"
+    );
+    ensure!(!(args.json && args.prints_map()), "--json and --out - both want standard output");
+    let is_standard = |path: &&PathBuf| path.as_os_str() == "-";
+    let readers = args.files.iter().filter(is_standard).count()
+        + args.at.iter().filter(is_standard).count() * args.files.len();
+    ensure!(readers <= 1, "standard input can be read only once");
+    Ok(())
+}
+
+fn targets(file: &Path, args: &Args) -> Result<Vec<Target>> {
+    let in_folder = |folder: &Path, ending: &std::ffi::OsStr| {
+        let mut name = stem(file);
+        name.extend([".".as_ref(), ending]);
+        folder.join(name)
+    };
+    let for_this_file = |path: &PathBuf| match args.files.len() {
+        1 => path.clone(),
+        _ => {
+            let own = path.parent().filter(|parent| !parent.as_os_str().is_empty());
+            in_folder(
+                own.or(args.out_dir.as_deref()).unwrap_or(Path::new("")),
+                path.file_name().unwrap_or_default(),
+            )
+        }
+    };
+    let target =
+        |path: PathBuf, quantity| anyhow::Ok(Target { format: Format::of(&path)?, path, quantity });
+    let mut maps: Vec<PathBuf> =
+        args.out.iter().filter(|out| out.as_os_str() != "-").cloned().collect();
+    if let Some(folder) = &args.out_dir {
+        let formats = if args.format.is_empty() { &[Format::Npy][..] } else { &args.format };
+        maps.extend(formats.iter().map(|format| in_folder(folder, format.extension().as_ref())));
+    }
+    let mut targets =
+        maps.into_iter().map(|path| target(path, Quantity::Power)).collect::<Result<Vec<_>>>()?;
+    for path in &args.uncertainty {
+        let spread = target(for_this_file(path), Quantity::Uncertainty)?;
+        ensure!(
+            !matches!(spread.format, Format::GeoJson | Format::Json | Format::Html),
+            "--uncertainty is .png, .npy, .npz, .csv, .parquet or .tif"
+        );
+        targets.push(spread);
+    }
+    for path in &args.report {
+        let report = target(for_this_file(path), Quantity::Power)?;
+        ensure!(matches!(report.format, Format::Json | Format::Html), "--report is .json or .html");
+        targets.push(report);
+    }
+    let has_picture =
+        targets.iter().any(|target| matches!(target.format, Format::Png | Format::Html));
+    ensure!(
+        has_picture || args.band.is_none(),
+        "--band chooses what a .png or .html shows, and neither is asked for"
+    );
+    Ok(targets)
+}
+
+fn check_paths(plans: &[Plan], args: &Args) -> Result<()> {
+    let others = [&args.at, &args.truth, &args.spectral_shapes].into_iter().flatten();
+    let inputs = Inputs::new(args.files.iter().chain(others).map(PathBuf::as_path));
+    let mut taken = HashSet::new();
+    for target in plans.iter().flat_map(|plan| &plan.targets) {
+        inputs.check_output(&target.path)?;
+        ensure!(
+            taken.insert(resolved(&target.path)),
+            "two outputs would both be {}",
+            target.path.display()
+        );
+    }
+    Ok(())
+}
+
+/// The name without its extension, or without both of `.csv.gz`.
+fn stem(file: &Path) -> OsString {
+    let bare = if file.extension().is_some_and(|extension| extension == "gz") {
+        file.with_extension("")
+    } else {
+        file.to_owned()
+    };
+    bare.file_stem().filter(|stem| *stem != "-").unwrap_or("stdin".as_ref()).to_owned()
+}
