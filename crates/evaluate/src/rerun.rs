@@ -208,7 +208,7 @@ fn fill_sweep(sweep: &Sweep, columns: &[(Entrant, Vec<usize>)], trials: &[Vec<Tr
         let remark = if columns.iter().any(|(entrant, _)| entrant.rank == 1) {
             "A method's second model stands beside the paper's narrow one, and the others beside its wide one."
         } else {
-            "These are the paper's wide ranges. A second `--model` is set beside its narrow ones."
+            "These are the paper's wide ranges. A second model in `--model` is set beside its narrow ones."
         };
         table.remarks.push(remark.into());
     }
