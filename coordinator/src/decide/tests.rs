@@ -1,1 +1,284 @@
-//! Tests.
+//! Random histories of a cluster, and what must hold after every decision.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+use super::*;
+use crate::cluster::Report;
+
+const LEASE: Duration = Duration::from_secs(10);
+/// Members 0 and 1 are workers, and the last two are trainers with a GPU.
+const MEMBERS: usize = 9;
+
+#[derive(Clone, Debug)]
+enum Event {
+    Arrive(usize),
+    Disconnect(usize),
+    StartLeaving(usize),
+    Freeze(usize),
+    Say(usize, Outcome),
+    Submit { min_ranks: usize, spare_ranks: usize },
+    Cancel(usize),
+    Pass(Duration),
+    Restart,
+}
+
+/// A cluster, with members that do as they are told.
+#[derive(Default)]
+struct World {
+    cluster: Cluster,
+    now: Moment,
+    frozen: BTreeSet<String>,
+    submitted: usize,
+    /// The latest epoch of each run since the coordinator started.
+    epochs: BTreeMap<Name, u64>,
+    decisions: Vec<Decision>,
+}
+
+fn id(member: usize) -> String {
+    format!("m{member}")
+}
+
+impl World {
+    fn after(events: impl IntoIterator<Item = Event>) -> Self {
+        let mut world = Self::default();
+        events.into_iter().for_each(|event| world.undergo(event));
+        world
+    }
+
+    fn undergo(&mut self, event: Event) {
+        let members = &mut self.cluster.members;
+        match event {
+            Event::Arrive(member) => {
+                let role = if member < 2 { Role::Worker } else { Role::Trainer };
+                let device = if member + 2 >= MEMBERS { "cuda:0" } else { "cpu" }.into();
+                let new = Member {
+                    role,
+                    address: id(member),
+                    device,
+                    leaving: false,
+                    heard: self.now,
+                    report: None,
+                };
+                members.entry(id(member)).or_insert(new);
+                self.frozen.remove(&id(member));
+            }
+            Event::Disconnect(member) => self.cluster.depart(&id(member), "disconnected"),
+            Event::StartLeaving(member) => {
+                members.get_mut(&id(member)).into_iter().for_each(|member| member.leaving = true)
+            }
+            Event::Freeze(member) => drop(self.frozen.insert(id(member))),
+            Event::Say(member, outcome) => {
+                let report = members.get_mut(&id(member)).and_then(|member| member.report.as_mut());
+                report.into_iter().for_each(|report| report.outcome = Some(outcome.clone()));
+            }
+            Event::Submit { min_ranks, spare_ranks } => {
+                self.submitted += 1;
+                let name = format!("r{}", self.submitted).parse().unwrap();
+                self.cluster.queue.push(Run::new(name, min_ranks, min_ranks + spare_ranks, 0));
+            }
+            Event::Cancel(index) if index < self.cluster.queue.len() => {
+                drop(self.cluster.queue.remove(index))
+            }
+            Event::Cancel(_) => {}
+            Event::Pass(time) => self.now += time,
+            Event::Restart => self.restart(),
+        }
+        self.settle();
+    }
+
+    /// A new coordinator knows what the store does, and hears from those who are not frozen.
+    fn restart(&mut self) {
+        self.now = Moment::ZERO;
+        self.cluster.members.retain(|id, _| !self.frozen.contains(id));
+        for run in &mut self.cluster.queue {
+            let inherited = run.state() == RunState::Running;
+            *run = Run {
+                inherited,
+                ..Run::new(run.name.clone(), run.min_ranks, run.max_ranks, run.epoch)
+            };
+        }
+    }
+
+    fn settle(&mut self) {
+        let awake = self.cluster.members.iter_mut().filter(|(id, _)| !self.frozen.contains(*id));
+        awake.for_each(|(_, member)| member.heard = self.now);
+        let first = self.decisions.len();
+        while let Some(decision) = decide(&self.cluster, self.now, LEASE) {
+            self.check_decision(&decision);
+            self.cluster.apply(&decision, self.now);
+            self.decisions.push(decision);
+            assert!(self.decisions.len() - first < 200, "no end: {:?}", &self.decisions[first..]);
+        }
+        self.check_rest();
+        for run in &self.cluster.queue {
+            for (id, member) in &mut self.cluster.members {
+                let Some(group) = run.group.clone().filter(|group| group.members.contains(id))
+                else {
+                    continue;
+                };
+                if !self.frozen.contains(id)
+                    && member.report_on(run).is_none_or(|report| report.group != group)
+                {
+                    member.report =
+                        Some(Report { run: run.name.clone(), group, step: 1, outcome: None });
+                }
+            }
+        }
+    }
+
+    fn check_decision(&mut self, decision: &Decision) {
+        match decision {
+            Decision::Evict { member, .. } => {
+                assert!(self.frozen.contains(member), "a false eviction")
+            }
+            Decision::Form { run, group, reason } => {
+                let earlier = self.epochs.insert(run.clone(), group.epoch);
+                assert!(earlier < Some(group.epoch), "an epoch was used twice");
+                let members: Vec<_> =
+                    group.members.iter().map(|id| &self.cluster.members[id]).collect();
+                assert!(
+                    members.iter().all(|member| member.role == Role::Trainer && !member.leaving)
+                );
+                assert!(members.iter().all(|member| member.on_gpu() == members[0].on_gpu()));
+                assert_eq!(group.rendezvous, members[0].address);
+                let run = self.cluster.run(run).unwrap();
+                assert!(
+                    run.group.is_none() || reason.starts_with("trainer m"),
+                    "{reason:?} names nobody"
+                );
+                let survivors = run.ranks().iter().filter(|id| {
+                    self.cluster.members.get(*id).is_some_and(|member| !member.leaving)
+                });
+                assert!(
+                    group.members.starts_with(&survivors.cloned().collect::<Vec<_>>()),
+                    "a rank was dropped"
+                );
+            }
+            Decision::Wait { reason, .. }
+            | Decision::End { state: RunState::Failed, reason, .. } => assert!(!reason.is_empty()),
+            _ => {}
+        }
+    }
+
+    /// What holds whenever there is nothing left to decide.
+    fn check_rest(&self) {
+        let Cluster { members, queue, .. } = &self.cluster;
+        assert!(members.values().all(|member| self.now <= member.heard + LEASE));
+        let ranks: Vec<_> = queue.iter().flat_map(Run::ranks).collect();
+        assert_eq!(ranks.len(), self.cluster.places().len(), "a trainer has two places");
+        let is_quiet = self.now > LEASE && members.values().all(|member| !member.leaving);
+        for run in queue.iter().filter(|run| run.group.is_some()) {
+            assert!((run.min_ranks..=run.max_ranks).contains(&run.ranks().len()));
+            assert!(
+                !is_quiet || run.ranks().iter().all(|id| members.contains_key(id)),
+                "a rank is gone"
+            );
+        }
+        let idle = |on_gpu| {
+            let trainers = self.cluster.available(Role::Trainer);
+            trainers.filter(|(id, member)| member.on_gpu() == on_gpu && !ranks.contains(id)).count()
+        };
+        if let Some(first) =
+            queue.first().filter(|_| is_quiet && self.cluster.available(Role::Worker).count() > 0)
+        {
+            match first.ranks().first() {
+                None => assert!(
+                    idle(true).max(idle(false)) < first.min_ranks,
+                    "the first run could start"
+                ),
+                Some(id) if self.now >= first.formed + SETTLE => {
+                    assert!(
+                        first.ranks().len() == first.max_ranks || idle(members[id].on_gpu()) == 0,
+                        "it could grow"
+                    );
+                }
+                Some(_) => {}
+            }
+        }
+    }
+}
+
+fn events() -> impl Strategy<Value = Event> {
+    let outcome = prop_oneof![
+        4 => Just(Outcome::Broken("reset".into())),
+        1 => Just(Outcome::Finished),
+        1 => Just(Outcome::Failed("full".into())),
+        1 => Just(Outcome::Fenced),
+    ];
+    prop_oneof![
+        10 => (0..MEMBERS).prop_map(Event::Arrive),
+        3 => (0..MEMBERS).prop_map(Event::Disconnect),
+        1 => (0..MEMBERS).prop_map(Event::StartLeaving),
+        1 => (0..MEMBERS).prop_map(Event::Freeze),
+        2 => (0..MEMBERS, outcome).prop_map(|(member, outcome)| Event::Say(member, outcome)),
+        2 => (1..4usize, 0..3usize).prop_map(|(min_ranks, spare_ranks)| Event::Submit { min_ranks, spare_ranks }),
+        1 => (0..3usize).prop_map(Event::Cancel),
+        6 => (0..8000u64).prop_map(|time| Event::Pass(Duration::from_millis(time))),
+        1 => Just(Event::Restart),
+    ]
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 1000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+    #[test]
+    fn every_history_keeps_the_invariants(history in prop::collection::vec(events(), 0..100)) {
+        World::after(history);
+    }
+}
+
+/// A worker, and trainers m2 and m3 on a run that takes from one to three.
+fn at_work() -> World {
+    let submit = Event::Submit { min_ranks: 1, spare_ranks: 2 };
+    World::after([
+        Event::Arrive(0),
+        Event::Arrive(2),
+        Event::Arrive(3),
+        submit,
+        Event::Pass(SETTLE),
+    ])
+}
+
+#[test]
+fn a_restart_changes_no_group_whose_members_all_report() {
+    let mut world = at_work();
+    let before = world.cluster.queue[0].group.clone();
+    for event in [Event::Restart, Event::Pass(LEASE), Event::Pass(LEASE)] {
+        world.undergo(event);
+        assert!(before.is_some() && world.cluster.queue[0].group == before);
+    }
+}
+
+#[test]
+fn a_member_that_misses_a_restart_is_replaced_after_one_lease() {
+    let mut world = at_work();
+    [Event::Freeze(2), Event::Restart, Event::Pass(LEASE)]
+        .into_iter()
+        .for_each(|event| world.undergo(event));
+    assert_eq!(world.cluster.queue[0].ranks(), ["m2", "m3"]);
+    world.undergo(Event::Pass(SETTLE));
+    assert_eq!(world.cluster.queue[0].ranks(), ["m3"]);
+    assert_eq!(world.cluster.queue[0].reason, "trainer m2 did not report to the new coordinator");
+}
+
+#[test]
+fn no_epoch_begins_while_a_leaving_trainer_saves() {
+    let mut world = at_work();
+    [Event::StartLeaving(2), Event::Arrive(4)].into_iter().for_each(|event| world.undergo(event));
+    assert_eq!(world.cluster.queue[0].epoch, 1);
+    world.undergo(Event::Disconnect(2));
+    assert_eq!(world.cluster.queue[0].ranks(), ["m3", "m4"]);
+}
+
+#[test]
+fn a_fenced_run_is_left_to_the_other_coordinator() {
+    let mut world = at_work();
+    world.undergo(Event::Say(2, Outcome::Fenced));
+    assert!(
+        matches!(world.decisions.last(), Some(Decision::Yield { .. }))
+            && world.cluster.queue.is_empty()
+    );
+}
