@@ -45,12 +45,14 @@ async fn own_url(
     coordinator: &str,
 ) -> anyhow::Result<String> {
     let (scheme, port) = (server.scheme(), server.address().port());
+    let has_port = |host: &str| host.rsplit_once(':').is_some_and(|(_, port)| !port.ends_with(']'));
     let url = match member.advertise.as_ref().filter(|host| host.parse::<IpAddr>().is_err()) {
+        Some(address) if has_port(address) => format!("{scheme}://{address}"),
         Some(host) => format!("{scheme}://{host}:{port}"),
-        None => format!(
-            "{scheme}://{}",
-            SocketAddr::new(member.own_ip(server, coordinator).await?, port)
-        ),
+        None => {
+            let ip = member.own_ip(server, coordinator).await?;
+            format!("{scheme}://{}", SocketAddr::new(ip, port))
+        }
     };
     // Trainers will dial it, so a malformed one is refused here.
     member.connect.connector()?.channel(&url)?;

@@ -11,8 +11,8 @@ use crate::Usage;
 
 #[derive(clap::Args)]
 pub(crate) struct MemberArgs {
-    /// The host at which others reach this process [default: the address that it listens on, or on
-    /// 0.0.0.0 the one that leads to the coordinator]
+    /// The host at which others reach this process; a worker may add a :PORT [default: the address
+    /// that it listens on, or on 0.0.0.0 the one that leads to the coordinator]
     #[arg(long, env = "RFMAP_ADVERTISE", value_name = "HOST")]
     pub(crate) advertise: Option<String>,
     /// Its name in the cluster, which no other process may have [default: the role, the host and a

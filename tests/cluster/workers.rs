@@ -1,0 +1,60 @@
+//! Workers that die, freeze and join.
+
+use rfmap_proto::v1::RunState;
+
+use crate::rig::{Cluster, assert_identical};
+use crate::support::{Role, Sandbox, Signal, wait_until};
+
+fn until_it_serves(worker: &Role) {
+    wait_until("samples from a worker", || worker.metric("rfmap_worker_samples_total") > Some(0.0));
+}
+
+#[test]
+fn streams_move_when_workers_are_added_and_killed() {
+    let cluster = Cluster::start();
+    let (mut first, trainer) = (cluster.slow_worker("first"), cluster.trainer("a"));
+    cluster.submit("");
+    cluster.until_training_on(&["a"]);
+
+    let mut second = cluster.slow_worker("second");
+    until_it_serves(&second.role);
+    // The relay holds samples that the trainer is waiting for.
+    first.relay.cut();
+    first.role.kill();
+    assert_eq!(cluster.until_training_on(&["a"]).epoch, 1);
+    assert!(trainer.metric("rfmap_trainer_failovers_total") > Some(0.0));
+
+    second.role.kill();
+    let run = cluster.until_state(RunState::Waiting);
+    assert!(run.reason.contains("worker second disconnected"), "{}", run.reason);
+    assert_identical(&cluster.finish(&cluster.slow_worker("third")), 1);
+}
+
+#[test]
+fn streams_leave_a_frozen_worker_at_its_lease() {
+    let cluster =
+        Cluster::custom(Sandbox::new().with_env([("RFMAP_STORE", "store")]), "127.0.0.1", "3s");
+    let (steady, mut frozen) = (cluster.slow_worker("steady"), cluster.worker("frozen", ""));
+    let trainer = cluster.trainer("a");
+    cluster.submit("");
+    until_it_serves(&frozen);
+    frozen.signal(Signal::STOP);
+    assert_identical(&cluster.finish(&steady), 1);
+    assert!(cluster.coordinator.metric("rfmap_coordinator_evictions_total") > Some(0.0));
+    assert!(trainer.metric("rfmap_trainer_failovers_total") > Some(0.0));
+}
+
+#[test]
+fn a_worker_that_cannot_be_reached_is_named() {
+    let cluster = Cluster::start();
+    let worker = cluster.slow_worker("w");
+    worker.relay.cut();
+    let _trainer = cluster.trainer_with("a", "--step-timeout 2s");
+    cluster.submit("");
+    let named = format!("worker http://{}", worker.relay.address);
+    cluster.until("the reason", |run| {
+        run.reason.starts_with("trainer a") && run.reason.contains(&named)
+    });
+    worker.relay.lead_to(worker.role.address());
+    assert_identical(&cluster.finish(&worker), 1);
+}
