@@ -1,0 +1,196 @@
+//! `rfmap models`: list, show, publish, export and roll back models.
+
+mod card;
+pub(crate) mod find;
+
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+use rfmap_recipe::TrainedModel;
+use rfmap_store::{Error, Name, Pick, Store};
+
+use self::card::{Description, Version};
+use self::find::{Found, Origin};
+use crate::Usage;
+use crate::runs::{StoreArgs, text};
+
+const EXAMPLES: &str = "\
+Examples:
+  rfmap models list
+  rfmap models show default
+  rfmap models publish office              then: rfmap complete readings.csv --model office
+  rfmap models export office --out office.safetensors
+  rfmap models rollback office";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Args {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// List the built-in models, and the current version of each published one
+    #[command(after_help = "Example:\n  rfmap models list --store s3://bucket/rfmap")]
+    List(Common),
+    /// Show a model's card and versions
+    #[command(after_help = "Example:\n  rfmap models show office@2")]
+    Show {
+        /// NAME[@VERSION], a run, or a .safetensors file
+        model: String,
+        #[command(flatten)]
+        common: Common,
+    },
+    /// Make a run's weights the next version of a model, which servers then swap in
+    #[command(after_help = "Example:\n  rfmap models publish office-try-3 --name office --best")]
+    Publish {
+        #[command(flatten)]
+        weights: WeightsArgs,
+        /// The model's name [default: the run's]
+        #[arg(long, visible_alias = "as")]
+        name: Option<Name>,
+        #[command(flatten)]
+        common: Common,
+    },
+    /// Write a run's weights and card as one safetensors file
+    #[command(after_help = "Example:\n  rfmap models export office --out office.safetensors")]
+    Export {
+        #[command(flatten)]
+        weights: WeightsArgs,
+        /// The file to write [default: RUN.safetensors]
+        #[arg(long, short, value_name = "FILE")]
+        out: Option<PathBuf>,
+        #[command(flatten)]
+        common: Common,
+    },
+    /// Make an earlier version of a model the current one
+    #[command(
+        after_help = "Examples:\n  rfmap models rollback office\n  rfmap models rollback office --to 4"
+    )]
+    Rollback {
+        /// The model's name
+        model: Name,
+        /// Any published version [default: the one before the current]
+        #[arg(long, value_name = "VERSION")]
+        to: Option<u32>,
+        #[command(flatten)]
+        common: Common,
+    },
+}
+
+#[derive(clap::Args)]
+struct Common {
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    store: StoreArgs,
+}
+
+#[derive(clap::Args)]
+struct WeightsArgs {
+    /// A run, which may still be training; or a model's NAME[@VERSION], or a .safetensors file
+    run: String,
+    /// Take the run's checkpoint with the lowest validation error, in place of its last
+    #[arg(long)]
+    best: bool,
+}
+
+pub(crate) async fn run(args: Args) -> Result<()> {
+    match args.command {
+        Command::List(common) => list(&common).await,
+        Command::Show { model, common } => show(&model, &common).await,
+        Command::Publish { weights, name, common } => publish(&weights, name, &common).await,
+        Command::Export { weights, out, common } => export(&weights, out, &common).await,
+        Command::Rollback { model, to, common } => {
+            let version = common.store.open_briefly()?.rollback(&model, to).await?;
+            if common.json {
+                return text::print_json(&serde_json::json!({ "name": model, "version": version }));
+            }
+            text::print(format!("{model}@{version} is current"))
+        }
+    }
+}
+
+async fn list(common: &Common) -> Result<()> {
+    let store = common.store.open_briefly()?;
+    let mut models = Vec::new();
+    for (name, bytes) in TrainedModel::BUILTIN {
+        models.push(Found {
+            model: TrainedModel::from_bytes(bytes)?,
+            origin: Origin::BuiltIn(name.parse()?),
+        });
+    }
+    for name in store.model_names().await? {
+        match store.model(&name, None).await {
+            Ok((version, model)) => {
+                models.push(Found { model, origin: Origin::Published(version) })
+            }
+            Err(error @ (Error::Unavailable { .. } | Error::Refused { .. })) => {
+                return Err(error.into());
+            }
+            Err(error) => tracing::warn!("leaving model {name} out: {error}"),
+        }
+    }
+    let models: Vec<_> = models.iter().map(Description::of).collect();
+    if common.json { text::print_json(&models) } else { text::print(Description::table(&models)) }
+}
+
+async fn show(word: &str, common: &Common) -> Result<()> {
+    let store = common.store.open_briefly()?;
+    let found = find::model(word, &store).await?;
+    let mut description = Description::of(&found);
+    if let Origin::Published(published) = &found.origin {
+        let current = store.current_version(&published.name).await?;
+        let versions = store.versions(&published.name).await?;
+        description.versions =
+            versions.into_iter().map(|version| Version::new(version, current)).collect();
+    }
+    if common.json { text::print_json(&description) } else { description.print() }
+}
+
+async fn publish(weights: &WeightsArgs, name: Option<Name>, common: &Common) -> Result<()> {
+    let store = common.store.open_briefly()?;
+    let Found { model, origin } = weights.find(&store).await?;
+    let name = match name {
+        Some(name) => name,
+        None => origin.name().parse().map_err(|error| Usage(format!("give a --name: {error}")))?,
+    };
+    let version = store.publish(&name, &model).await?;
+    let published = Found { model, origin: Origin::Published(version) };
+    if common.json {
+        return text::print_json(&Description::of(&published));
+    }
+    let steps = published.model.card.steps;
+    text::print(format!("published {}: step {steps} of {origin}", published.origin))
+}
+
+async fn export(weights: &WeightsArgs, out: Option<PathBuf>, common: &Common) -> Result<()> {
+    let found = weights.find(&common.store.open_briefly()?).await?;
+    let out = out.unwrap_or_else(|| format!("{}.safetensors", found.origin.name()).into());
+    let bytes = found.model.to_bytes()?;
+    rfmap_formats::write_atomically(&out, |file| file.write_all(&bytes))?;
+    if common.json {
+        return text::print_json(&Description::of(&found));
+    }
+    text::print(format!(
+        "wrote {}: step {} of {}",
+        out.display(),
+        found.model.card.steps,
+        found.origin
+    ))
+}
+
+impl WeightsArgs {
+    async fn find(&self, store: &Store) -> Result<Found> {
+        let pick = if self.best { Pick::Best } else { Pick::Latest };
+        let found = find::run_or_model(&self.run, store, pick).await?;
+        let is_run = matches!(found.origin, Origin::Run(_));
+        ensure!(
+            is_run || !self.best,
+            Usage(format!("--best needs a run, and this is {}", found.origin))
+        );
+        Ok(found)
+    }
+}

@@ -1,0 +1,140 @@
+//! A model's card, as text or JSON.
+
+use anyhow::Result;
+use rfmap_recipe::{Card, Mix, Recipe};
+use rfmap_store::ModelVersion;
+use serde::Serialize;
+
+use super::find::{Found, Origin};
+use crate::runs::text;
+
+/// The fields are the keys of `--json`.
+#[derive(Serialize)]
+pub(super) struct Description<'a> {
+    name: String,
+    source: &'static str,
+    version: Option<u32>,
+    sha256: Option<&'a str>,
+    parameters: usize,
+    #[serde(flatten)]
+    card: &'a Card,
+    /// Every published version of the same name.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(super) versions: Vec<Version>,
+}
+
+#[derive(Serialize)]
+pub(super) struct Version {
+    version: u32,
+    current: bool,
+    published: String,
+    bytes: u64,
+    sha256: String,
+}
+
+impl<'a> Description<'a> {
+    pub(super) fn of(found: &'a Found) -> Self {
+        let published = match &found.origin {
+            Origin::Published(published) => Some(published),
+            _ => None,
+        };
+        Self {
+            name: found.origin.name(),
+            source: found.origin.kind(),
+            version: published.map(|published| published.version),
+            sha256: published.map(|published| published.sha256.as_str()),
+            parameters: found.model.weights.count(),
+            card: &found.model.card,
+            versions: Vec::new(),
+        }
+    }
+
+    pub(super) fn table(models: &[Self]) -> String {
+        let row = |model: &Self| {
+            [
+                model.name.clone(),
+                model.version.map_or(model.source.to_owned(), |version| version.to_string()),
+                model.card.recipe.name.clone(),
+                model.card.steps.to_string(),
+                model.parameters.to_string(),
+                text::measure(model.card.validation.map(|validation| validation.loss)),
+            ]
+        };
+        text::table(
+            ["MODEL", "VERSION", "RECIPE", "STEPS", "PARAMETERS", "VALIDATION"],
+            models.iter().map(row),
+        )
+    }
+
+    pub(super) fn print(&self) -> Result<()> {
+        let Card { recipe, steps, validation } = self.card;
+        let network = &recipe.network;
+        let architecture = format!("{:?}", network.architecture).to_lowercase();
+        let grids: Vec<_> =
+            recipe.grids.iter().map(|grid| format!("{}x{}", grid.columns, grid.rows)).collect();
+        let validation = validation.map(|v| {
+            format!("{:.4} (SRE {:.4}, mean absolute error {:.2} dB)", v.loss, v.sre, v.error_db)
+        });
+        text::print(text::sheet([
+            ("Model", format!("{} ({})", self.name, self.source)),
+            ("Version", self.version.map(|version| version.to_string()).unwrap_or_default()),
+            ("Recipe", recipe.name.clone()),
+            (
+                "Network",
+                format!("{architecture}, width {}, {} parameters", network.width, self.parameters),
+            ),
+            (
+                "Steps",
+                format!(
+                    "{steps} of {}, in batches of {}",
+                    recipe.training.steps, recipe.training.batch
+                ),
+            ),
+            ("Validation error", validation.unwrap_or_default()),
+            ("Grids", grids.join(", ")),
+            ("Sensed share", span(recipe, |mix| mix.sampled)),
+            ("Path-loss exponent", span(recipe, |mix| mix.exponent)),
+            ("Shadowing", span(recipe, |mix| mix.shadowing_db) + " dB"),
+            ("Decorrelation", span(recipe, |mix| mix.decorrelation_cells) + " cells"),
+        ]))?;
+        if !recipe.description.is_empty() {
+            text::print(format!("\n{}", recipe.description))?;
+        }
+        if !self.versions.is_empty() {
+            let header = ["VERSION", "PUBLISHED", "BYTES", "SHA-256"];
+            text::print(format!(
+                "\n{}",
+                text::table(header, self.versions.iter().map(Version::row))
+            ))?;
+        }
+        Ok(())
+    }
+}
+
+impl Version {
+    pub(super) fn new(published: ModelVersion, current: Option<u32>) -> Self {
+        let ModelVersion { version, bytes, sha256, published, .. } = published;
+        Self {
+            version,
+            current: current == Some(version),
+            published: text::time(published),
+            bytes,
+            sha256,
+        }
+    }
+
+    fn row(&self) -> [String; 4] {
+        let version = format!("{}{}", self.version, if self.current { " (current)" } else { "" });
+        [version, self.published.clone(), self.bytes.to_string(), self.sha256.clone()]
+    }
+}
+
+/// The range that a quantity covers over all the recipe's kinds of sample.
+fn span(recipe: &Recipe, range: fn(&Mix) -> [f64; 2]) -> String {
+    let ends = || recipe.mix.iter().flat_map(range);
+    format!(
+        "{} to {}",
+        ends().fold(f64::INFINITY, f64::min),
+        ends().fold(f64::NEG_INFINITY, f64::max)
+    )
+}

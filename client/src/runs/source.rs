@@ -1,0 +1,100 @@
+//! The flags that say where runs are kept: in a store, or behind a coordinator.
+
+use std::time::Duration;
+use std::{env, fmt};
+
+use anyhow::Result;
+use rfmap_rpc::ConnectArgs;
+use rfmap_store::Store;
+
+use super::remote::Remote;
+use super::summary::{Details, Summary};
+use crate::Usage;
+
+/// How long a command that a person waits for retries the store.
+const BRIEF_PATIENCE: Duration = Duration::from_secs(10);
+
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(about = None, long_about = None)]
+pub(crate) struct StoreArgs {
+    /// A folder, or an s3://, gs:// or az:// URL [default: ~/.local/share/rfmap]
+    #[arg(long, env = "RFMAP_STORE", hide_env_values = true, value_name = "URL|DIR")]
+    pub(crate) store: Option<String>,
+    /// Retry a store that is down or full this long [default: 2m in a role or a run, else 10s]
+    #[arg(long, env = "RFMAP_STORE_PATIENCE", value_name = "TIME", value_parser = humantime::parse_duration)]
+    pub(crate) store_patience: Option<Duration>,
+}
+
+#[derive(clap::Args)]
+#[command(about = None, long_about = None)]
+pub(crate) struct SourceArgs {
+    /// Go through a cluster's coordinator, in place of a store
+    #[arg(long, env = "RFMAP_COORDINATOR", value_name = "URL")]
+    coordinator: Option<String>,
+    #[command(flatten)]
+    pub(crate) store: StoreArgs,
+    #[command(flatten)]
+    connect: ConnectArgs,
+}
+
+pub(crate) enum Source {
+    Store(Store),
+    Coordinator(Remote),
+}
+
+impl StoreArgs {
+    /// The store, for a process that must outlast an outage.
+    pub(crate) fn open(&self) -> Result<Store> {
+        self.open_with(Store::DEFAULT_PATIENCE)
+    }
+
+    /// The store, for a command that should soon say that it is down.
+    pub(crate) fn open_briefly(&self) -> Result<Store> {
+        self.open_with(BRIEF_PATIENCE)
+    }
+
+    fn open_with(&self, patience: Duration) -> Result<Store> {
+        let location = self.store.clone().unwrap_or_else(rfmap_store::default_location);
+        let store = Store::open(&location).map_err(|error| Usage(format!("--store: {error}")))?;
+        Ok(store.with_patience(self.store_patience.unwrap_or(patience)))
+    }
+}
+
+impl SourceArgs {
+    /// The coordinator if there is one, unless only a variable names it and a flag names a store.
+    pub(crate) fn open(&self) -> Result<Source> {
+        let is_flag =
+            |value: &Option<String>, variable| value.is_some() && *value != env::var(variable).ok();
+        let prefers_store = is_flag(&self.store.store, "RFMAP_STORE")
+            && !is_flag(&self.coordinator, "RFMAP_COORDINATOR");
+        Ok(match &self.coordinator {
+            Some(url) if !prefers_store => {
+                Source::Coordinator(Remote::new(url, &self.connect.connector()?)?)
+            }
+            _ => Source::Store(self.store.open_briefly()?),
+        })
+    }
+}
+
+impl Source {
+    pub(crate) async fn runs(&self) -> Result<Vec<Summary>> {
+        match self {
+            Self::Coordinator(remote) => remote.runs().await,
+            Self::Store(store) => {
+                let details =
+                    store.runs().await?.into_iter().map(|record| Details::of(store, record));
+                let details = futures::future::try_join_all(details).await?;
+                Ok(details.into_iter().map(|details| details.summary).collect())
+            }
+        }
+    }
+}
+
+impl fmt::Display for Source {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Store(store) => write!(f, "the store {store}"),
+            Self::Coordinator(remote) => write!(f, "the coordinator at {}", remote.url),
+        }
+    }
+}

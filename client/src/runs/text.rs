@@ -1,0 +1,54 @@
+//! Results on standard output, as aligned text or JSON.
+
+use std::fmt::Display;
+use std::io::{Write, stdout};
+use std::time::{Duration, SystemTime};
+
+use anyhow::Result;
+use comfy_table::{Table, presets};
+
+pub(crate) fn print(text: impl Display) -> Result<()> {
+    Ok(writeln!(stdout(), "{text}")?)
+}
+
+pub(crate) fn print_json(value: &impl serde::Serialize) -> Result<()> {
+    print(serde_json::to_string_pretty(value)?)
+}
+
+/// Rows in aligned columns, under a header.
+pub(crate) fn table<const N: usize>(
+    header: [&str; N],
+    rows: impl IntoIterator<Item = [String; N]>,
+) -> String {
+    align(std::iter::once(header.map(str::to_owned)).chain(rows))
+}
+
+/// Labelled values, one a line. Empty values are left out.
+pub(crate) fn sheet<'a>(rows: impl IntoIterator<Item = (&'a str, String)>) -> String {
+    let filled = rows.into_iter().filter(|(_, value)| !value.is_empty());
+    align(filled.map(|(label, value)| [label.to_owned(), value]))
+}
+
+/// A measure to four decimals, or nothing.
+pub(crate) fn measure(value: Option<f64>) -> String {
+    value.map(|value| format!("{value:.4}")).unwrap_or_default()
+}
+
+/// A length of time, to the second.
+pub(crate) fn duration(seconds: f64) -> String {
+    humantime::format_duration(Duration::from_secs(seconds.round() as u64)).to_string()
+}
+
+/// A time in UTC, to the second.
+pub(crate) fn time(time: SystemTime) -> String {
+    humantime::format_rfc3339_seconds(time).to_string()
+}
+
+fn align<const N: usize>(rows: impl Iterator<Item = [String; N]>) -> String {
+    let mut table = Table::new();
+    table.load_style(presets::NOTHING).add_rows(rows);
+    for column in table.column_iter_mut() {
+        column.set_padding((0, 2));
+    }
+    table.trim_fmt()
+}

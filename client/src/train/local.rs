@@ -1,0 +1,184 @@
+//! A cluster for one run on this machine: a coordinator in this process, and its members as children.
+
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+use clap::value_parser;
+use rfmap_coordinator::{Config, Coordinator};
+use rfmap_rpc::{ListenArgs, Server};
+use rfmap_store::Store;
+use tokio_util::sync::CancellationToken;
+
+use super::Order;
+use super::children::Children;
+use super::claim::Claim;
+use crate::Usage;
+use crate::runs::progress::Progress;
+use crate::runs::remote::Remote;
+use crate::runs::summary::Summary;
+
+/// The most processes of one role that are started on one machine.
+const MAX_PROCESSES: u32 = 256;
+/// How long trainers have to finish a step and store it, beside the store's patience.
+const GRACE: Duration = Duration::from_secs(60);
+
+#[derive(clap::Args)]
+#[command(about = None, long_about = None)]
+pub(crate) struct LocalArgs {
+    /// Start this many workers here [default: 1]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..=i64::from(MAX_PROCESSES)))]
+    workers: Option<u32>,
+    /// Where trainers here compute: auto, cpu or cuda[:N]; each rank takes the next GPU [default: auto]
+    #[arg(long, env = "RFMAP_DEVICE")]
+    device: Option<String>,
+}
+
+impl LocalArgs {
+    pub(super) fn refuse_with_coordinator(&self) -> Result<(), Usage> {
+        let has_device_flag =
+            self.device.is_some() && self.device != std::env::var("RFMAP_DEVICE").ok();
+        if self.workers.is_some() || has_device_flag {
+            let reason = "--workers and --device are for a run on this machine; a coordinator has its own members";
+            return Err(Usage(reason.into()));
+        }
+        Ok(())
+    }
+}
+
+/// Trains until the run ends or a signal stops it, and returns its last state.
+pub(super) async fn train(order: &Order, store: Store, args: &LocalArgs) -> Result<Summary> {
+    let interrupt = rfmap_rpc::shutdown_signal();
+    let devices = devices(args.device.as_deref().unwrap_or("auto"), ranks(order, &store).await?)?;
+    let claim = Claim::take(&store, &order.name).await?;
+
+    let config = Config { only: Some(order.name.clone()), ..Config::default() };
+    let coordinator = Coordinator::start(store.clone(), config).await?;
+    let mut server = Server::bind(&ListenArgs::default(), 0).await?;
+    server.add(coordinator.service(), rfmap_coordinator::scope_of);
+    let remote = Remote::local(&server.url())?;
+    let stop = CancellationToken::new();
+    let serving = tokio::spawn(server.serve(stop.clone()));
+
+    let cluster = Cluster {
+        order,
+        store: &store,
+        remote: &remote,
+        workers: args.workers.unwrap_or(1),
+        devices,
+    };
+    let outcome = tokio::select! {
+        outcome = cluster.run(&claim, &interrupt) => outcome,
+        never = claim.keep_fresh() => never,
+    };
+    coordinator.stop().await;
+    stop.cancel();
+    serving.await??;
+    outcome
+}
+
+struct Cluster<'a> {
+    order: &'a Order,
+    store: &'a Store,
+    remote: &'a Remote,
+    workers: u32,
+    devices: Vec<String>,
+}
+
+impl Cluster<'_> {
+    async fn run(&self, claim: &Claim, interrupt: &CancellationToken) -> Result<Summary> {
+        let (remote, name) = (self.remote, &self.order.name);
+        let run = self.order.place(remote).await?;
+        if run.state.is_ended() {
+            return Ok(run);
+        }
+        claim.announce(&remote.url)?;
+        let (mut workers, mut trainers) = self.start_members()?;
+        let mut progress = Progress::while_members_start();
+        progress.note(&format!(
+            "training {name} on {}, into {}",
+            self.devices.join(", "),
+            self.store
+        ));
+        let outcome = tokio::select! {
+            ended = remote.watch(name, &mut progress) => ended.map(drop),
+            failure = workers.supervise() => failure,
+            failure = trainers.supervise() => failure,
+            () = interrupt.cancelled() => {
+                progress.note("stopping with a checkpoint; Ctrl-C again stops at once");
+                Ok(())
+            }
+        };
+        drop(progress);
+        // Trainers go first, since they need samples to reach the end of their step.
+        trainers.stop(GRACE + self.store.patience()).await;
+        workers.kill().await;
+        // This is refused for a run that has ended, which it may do up to this moment.
+        let cancelled = remote.cancel(name).await;
+        outcome?;
+        let run = remote.details(name).await?.summary;
+        if run.state.is_ended() { Ok(run) } else { cancelled }
+    }
+
+    fn start_members(&self) -> Result<(Children, Children)> {
+        let threads = crate::threads();
+        let share = |threads: usize, processes: usize| (threads / processes).max(1).to_string();
+        let (mut workers, mut trainers) =
+            (Children::with_env(Vec::new()), Children::with_env(Vec::new()));
+        for _ in 0..self.workers {
+            workers.start(
+                "worker",
+                &self.remote.url,
+                &[("threads", share(threads, self.workers as usize))],
+            )?;
+        }
+        for device in &self.devices {
+            let flags = [
+                ("store", self.store.to_string()),
+                ("store-patience", humantime::format_duration(self.store.patience()).to_string()),
+                ("device", device.clone()),
+                // About one core in six is busy making samples.
+                ("threads", share(threads - threads / 6, self.devices.len())),
+            ];
+            trainers.start("trainer", &self.remote.url, &flags)?;
+        }
+        Ok((workers, trainers))
+    }
+}
+
+async fn ranks(order: &Order, store: &Store) -> Result<usize> {
+    let ranks = match &order.submission {
+        Some(submission) => submission.max_ranks,
+        None => store.run(&order.name).await?.settings.max_ranks,
+    };
+    let too_many = format!(
+        "{ranks} ranks are more than the {MAX_PROCESSES} of one machine; use --coordinator"
+    );
+    ensure!(ranks <= MAX_PROCESSES, Usage(too_many));
+    Ok(ranks.max(1) as usize)
+}
+
+/// The device of each rank, once it is known to exist.
+#[cfg(feature = "torch")]
+pub(crate) fn devices(wanted: &str, ranks: usize) -> Result<Vec<String>> {
+    use rfmap_neural::Device;
+
+    let first = match wanted.parse().map_err(|error| Usage(format!("--device: {error}")))? {
+        Device::Cuda(index) => index,
+        Device::Auto if Device::gpus() > 0 => 0,
+        Device::Auto | Device::Cpu => return Ok(vec![Device::Cpu.to_string(); ranks]),
+    };
+    let gpu = |rank| {
+        let device = Device::Cuda(first.saturating_add(rank));
+        device.resolve().map_err(|error| anyhow::anyhow!("rank {rank} has no GPU: {error}"))?;
+        Ok(device.to_string())
+    };
+    (0..ranks).map(gpu).collect()
+}
+
+#[cfg(not(feature = "torch"))]
+pub(crate) fn devices(_: &str, _: usize) -> Result<Vec<String>> {
+    Err(Usage(
+        "this rfmap was built without libtorch, so it can only train with --coordinator".into(),
+    )
+    .into())
+}
