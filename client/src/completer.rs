@@ -62,6 +62,11 @@ pub(crate) struct Completer {
     timeout: Option<Duration>,
 }
 
+/// A request that is at fault itself, where another to the same service might succeed.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub(crate) struct Refused(String);
+
 enum Service {
     Remote(Remote),
     #[cfg(feature = "torch")]

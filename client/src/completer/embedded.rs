@@ -10,7 +10,7 @@ use rfmap_store::Store;
 use tokio::sync::Mutex;
 use tokio::time::Instant;
 
-use super::{Answer, is_path};
+use super::{Answer, Refused, is_path};
 use crate::Usage;
 use crate::runs::StoreArgs;
 
@@ -48,7 +48,12 @@ impl Embedded {
         model: Option<&str>,
         deadline: Option<Instant>,
     ) -> Result<Answer> {
-        Ok(self.engine.complete(request, self.choose(model).await?, deadline).await?)
+        match self.engine.complete(request, self.choose(model).await?, deadline).await {
+            Err(Error::Radio(error @ rfmap_radio::Error::Invalid { .. })) => {
+                Err(Refused(error.to_string()).into())
+            }
+            answer => Ok(answer?),
+        }
     }
 
     async fn choose(&self, model: Option<&str>) -> Result<Choice> {

@@ -14,7 +14,7 @@ use tokio::time::{Instant, sleep, timeout_at};
 use tonic::{Code, Status};
 
 use super::replicas::{Outcome, Replicas};
-use super::{Answer, is_path};
+use super::{Answer, Refused, is_path};
 use crate::Usage;
 
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -160,7 +160,8 @@ fn status_of(Failure { code, message, retry_after_s, .. }: Failure) -> Status {
 fn refusal(server: &str, status: &Status) -> anyhow::Error {
     let cause = describe(status);
     match status.code() {
-        Code::InvalidArgument | Code::DeadlineExceeded => anyhow!(cause),
+        Code::InvalidArgument => Refused(cause).into(),
+        Code::DeadlineExceeded => anyhow!(cause),
         Code::Unauthenticated => anyhow!("{server}: {cause}; set RFMAP_TOKEN or --token-file"),
         Code::Unimplemented => anyhow!("{server} is not a completion service"),
         _ => anyhow!("{server}: {cause}"),

@@ -9,7 +9,7 @@ use rfmap_evaluate::Failure;
 use rfmap_radio::{Completion, Request};
 use tokio::runtime::Handle;
 
-use crate::completer::Completer;
+use crate::completer::{Completer, Refused};
 
 /// The time between lines of progress, where there is no terminal for a bar.
 const LINE_EVERY: Duration = Duration::from_secs(30);
@@ -34,7 +34,7 @@ impl rfmap_evaluate::Completer for Bridge {
     fn complete(&self, request: Request, model: Option<&str>) -> Result<Completion, Failure> {
         match self.runtime.block_on(self.completer.complete_with(request, model)) {
             Ok(answer) => Ok(answer.completion),
-            Err(error) if is_refusal(&error) => Err(Failure::Refused(format!("{error:#}"))),
+            Err(error) if error.is::<Refused>() => Err(Failure::Refused(format!("{error:#}"))),
             Err(error) => Err(Failure::Broken(error.into())),
         }
     }
@@ -56,12 +56,4 @@ impl Drop for Bridge {
     fn drop(&mut self) {
         self.bar.finish_and_clear();
     }
-}
-
-fn is_refusal(error: &anyhow::Error) -> bool {
-    #[cfg(feature = "torch")]
-    if let Some(rfmap_completion::Error::Radio(error)) = error.downcast_ref() {
-        return matches!(error, rfmap_radio::Error::Invalid { .. });
-    }
-    error.is::<rfmap_radio::Error>()
 }
