@@ -1,0 +1,14 @@
+//! The completion service and the security of every port, against real processes.
+
+mod calls;
+mod client;
+mod models;
+mod operations;
+mod overload;
+mod python;
+mod replicas;
+mod security;
+#[path = "../support/mod.rs"]
+mod support;
+mod tls;
+mod up;
