@@ -3,9 +3,8 @@
 use std::collections::HashSet;
 
 use super::names::Name;
-use super::number::Value;
 use super::position::chosen_column;
-use super::power::is_impossible_decibel;
+use super::profile::Profile;
 use super::table::Head;
 use super::tally::Tally;
 use crate::error::{listed, quoted};
@@ -28,14 +27,6 @@ pub(super) enum Shape {
 pub(super) struct Layout {
     pub(super) shape: Shape,
     pub(super) roles: Vec<Role>,
-}
-
-/// What a column's first cells hold.
-#[derive(Default)]
-struct Profile {
-    negative: usize,
-    positive: usize,
-    text: usize,
 }
 
 /// The roles so far. `None` is a column that its name does not explain.
@@ -111,10 +102,12 @@ impl<'a> Draft<'a> {
         let has = |role| self.roles.contains(&Some(role));
         let named = |name| self.head.header.cells().any(|label| label.eq_ignore_ascii_case(name));
         let unexplained_readings =
-            || self.unexplained().any(|column| self.profile(column).negative > 0);
+            || self.unexplained().any(|column| self.profile(column).has_negatives());
+        // Beside a frequency column, `RSSI 2.4 GHz` or `dBm/100kHz` is no bin of its own.
+        let has_bins = self.all(Role::Bin).len() > usize::from(has(Role::Frequency));
         if named("AuthMode") && named("CurrentLatitude") && has(Role::Power) {
             Shape::Wigle
-        } else if self.is_chosen(Role::Bin) || (has(Role::Bin) && !self.is_chosen(Role::Power)) {
+        } else if self.is_chosen(Role::Bin) || (has_bins && !self.is_chosen(Role::Power)) {
             Shape::Wide
         } else if has(Role::Frequency)
             || self.is_chosen(Role::Label)
@@ -133,11 +126,12 @@ impl<'a> Draft<'a> {
     fn long(&self) -> Result<Vec<(usize, Role)>> {
         let mut power = self.all(Role::Power);
         if power.is_empty() {
-            power.extend(self.unexplained().filter(|&column| self.profile(column).is_numeric()));
+            let others = self.unexplained().chain(self.all(Role::Bin));
+            power.extend(others.filter(|&column| self.profile(column).is_numeric()));
         }
         // `level` may be a storey, and `signal` a percentage.
         let negative: Vec<usize> =
-            power.iter().copied().filter(|&column| self.profile(column).negative > 0).collect();
+            power.iter().copied().filter(|&column| self.profile(column).has_negatives()).collect();
         let power = self.only(if negative.len() == 1 { &negative } else { &power }, Role::Power)?;
         let key = match self.all(Role::Frequency) {
             columns if !columns.is_empty() && !self.is_chosen(Role::Label) => {
@@ -195,39 +189,66 @@ impl<'a> Draft<'a> {
 
     /// Any label may name a bin, so a column is judged by whether its values look like the others'.
     fn likely_bins(&self, certain: &[usize], tally: &mut Tally) -> Vec<usize> {
-        let open = |&column: &usize| {
-            matches!(self.roles[column], None | Some(Role::Power)) || self.is_unnamed(column)
+        let is_open = |&column: &usize| {
+            !self.chosen[column]
+                && !self.roles[column].is_some_and(|role| role == Role::Bin || role.is_position())
         };
-        let profiles: Vec<_> = (0..self.roles.len())
-            .filter(open)
+        let open: Vec<_> = (0..self.roles.len())
+            .filter(is_open)
             .map(|column| (column, self.profile(column)))
             .collect();
-        let has_negatives = || {
-            profiles.iter().any(|(_, profile)| profile.negative > 0)
-                || certain.iter().any(|&column| self.profile(column).negative > 0)
-        };
-        let negative =
-            !profiles.is_empty() && self.head.options.unit != Some(Unit::Db) && has_negatives();
-        let by_frequency = certain.iter().any(|&column| !self.chosen[column]);
+        if open.is_empty() {
+            return Vec::new();
+        }
+        let is_plain = |column: usize| matches!(self.roles[column], None | Some(Role::Power));
+        let in_decibels = self.head.options.unit != Some(Unit::Db)
+            && (open.iter().any(|(column, profile)| is_plain(*column) && profile.has_negatives())
+                || certain.iter().any(|&column| self.profile(column).has_negatives()));
+        // If the bins say what they are, a column that does not must prove itself.
+        let bins_are_named = certain.iter().any(|&column| !self.chosen[column])
+            || open.iter().any(|(column, profile)| {
+                self.roles[*column] == Some(Role::Power) && profile.is_numeric()
+            });
         let (mut bins, mut doubtful) = (Vec::new(), Vec::new());
-        for (column, profile) in profiles {
-            let empty = profile.negative + profile.positive + profile.text == 0;
-            let alike = if negative { profile.negative > 0 } else { !by_frequency };
-            if !self.is_unnamed(column)
-                && if empty { !by_frequency } else { profile.is_numeric() && alike }
-            {
-                bins.push(column);
-            } else if profile.is_numeric() && !(column == 0 && self.is_unnamed(column)) {
-                doubtful.push(
-                    Some(self.head.header.cell(column))
-                        .filter(|name| !name.is_empty())
-                        .map_or_else(|| (column + 1).to_string(), str::to_owned),
-                );
+        for (column, profile) in &open {
+            let (name, alike) = (
+                self.head.header.cell(*column),
+                profile.is_numeric() && (!in_decibels || profile.has_negatives()),
+            );
+            let is_bin = match self.roles[*column] {
+                Some(Role::Power) => alike || (profile.is_empty() && certain.is_empty()),
+                None if self.name(*column).power_unit().is_some() => {
+                    profile.is_numeric() || profile.is_empty()
+                }
+                None if bins_are_named => alike && profile.looks_like_power(),
+                None => alike || profile.is_empty(),
+                _ => {
+                    alike
+                        && profile.looks_like_power()
+                        && !bins_are_named
+                        && !name.is_empty()
+                        && !self.name(*column).is_noise()
+                }
+            };
+            let is_unexplained = is_plain(*column) || (name.is_empty() && *column > 0);
+            if is_bin {
+                bins.push(*column);
+            } else if profile.looks_like_power() || (is_unexplained && profile.is_numeric()) {
+                doubtful.push(if name.is_empty() {
+                    (column + 1).to_string()
+                } else {
+                    name.to_owned()
+                });
             }
         }
         if !doubtful.is_empty() {
             let names = listed(doubtful.iter().map(String::as_str));
-            tally.warn(format!("ignored the numbers in column {names}; if they are readings, pass --column bin=NAME"), doubtful.len(), None);
+            let advice = "if they are readings, pass --column bin=NAME";
+            tally.warn(
+                format!("ignored the numbers in column {names}; {advice}"),
+                doubtful.len(),
+                None,
+            );
         }
         bins
     }
@@ -256,10 +277,6 @@ impl<'a> Draft<'a> {
         self.roles.iter().zip(&self.chosen).any(|(&other, &chosen)| chosen && other == Some(role))
     }
 
-    fn is_unnamed(&self, column: usize) -> bool {
-        !self.chosen[column] && self.head.header.cell(column).is_empty()
-    }
-
     fn unexplained(&self) -> impl Iterator<Item = usize> {
         (0..self.roles.len()).filter(|&column| self.roles[column].is_none())
     }
@@ -268,36 +285,7 @@ impl<'a> Draft<'a> {
         Name::new(self.head.header.cell(column))
     }
 
-    /// Zeros and placeholders count as nothing: a bin that was never heard is full of them.
     fn profile(&self, column: usize) -> Profile {
-        let mut profile = Profile::default();
-        for row in self.head.sample {
-            match self.head.numbers.parse_with_unit(row.cell(column)) {
-                Ok((Value::Number(_), unit))
-                    if !unit.is_empty() && Unit::spelled(&unit.to_lowercase()).is_none() =>
-                {
-                    profile.text += 1
-                }
-                Ok((Value::Number(number), _)) if self.head.numbers.is_placeholder(number) => {}
-                Ok((Value::Number(number), _)) if number < 0.0 => {
-                    profile.negative += usize::from(!is_impossible_decibel(number, Unit::Db))
-                }
-                Ok((Value::Number(number), _)) => {
-                    profile.positive +=
-                        usize::from(![0.0, 100.0, f64::from(i32::MAX)].contains(&number))
-                }
-                Ok((Value::Missing, _)) => {}
-                Ok((Value::Text, _)) => profile.text += 1,
-                Err(_) => profile.negative += 1,
-            }
-        }
-        profile
-    }
-}
-
-impl Profile {
-    /// A weak bin may be mostly some word for "not heard". Its negative numbers give it away.
-    fn is_numeric(&self) -> bool {
-        self.negative > 0 || self.positive > self.text
+        Profile::of(self.head, column)
     }
 }

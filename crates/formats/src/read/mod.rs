@@ -9,6 +9,7 @@ mod number;
 mod points;
 mod position;
 mod power;
+mod profile;
 mod readings;
 mod sweep;
 mod table;

@@ -22,7 +22,7 @@ const SPARE: &str = "id idx index no nr num number n row unnamed0 fid objectid s
     t time timestamp date datetime epoch unixtime utc gpstime firstseen year month day hour minute second duration \
     z posz alt altitude elevation ele height floor building room accuracy acc hdop vdop pdop sats satellites fix quality \
     speed heading bearing course azimuth orientation distance temperature temp humidity battery gain antenna \
-    snr sinr rsrq noise noisefloor bandwidth bw rbw std stddev";
+    txpower eirp snr sinr rsrq noise noisefloor bandwidth bw rbw std stddev";
 const SPARE_UNITS: &str = "s ms us ns utc c deg kmh mps percent";
 const LENGTHS: [(&str, f64); 5] = [
     ("m meter meters metre metres", 1.0),
@@ -121,6 +121,10 @@ impl<'a> Name<'a> {
     /// Among the columns that could name a long table's bins, the lowest rank does.
     pub(super) fn label_rank(&self) -> Option<usize> {
         LABEL.split_whitespace().position(|stem| stem == self.squashed)
+    }
+
+    pub(super) fn is_noise(&self) -> bool {
+        self.squashed.starts_with("noise")
     }
 
     pub(super) fn is_transmitter(&self) -> bool {

@@ -27,6 +27,8 @@ const NOTHING: [&str; 21] = [
     "not heard",
     "<na>",
 ];
+/// The signs and digits of East Asian keyboards.
+const FULL_WIDTH: std::ops::RangeInclusive<char> = '＋'..='９';
 const GROUP_SPACES: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 
 /// What a cell holds.
@@ -177,6 +179,11 @@ fn spelled(cell: &str, decimal: Decimal) -> Option<f64> {
     // A spreadsheet's ways to keep a number as text.
     let cell = cell.strip_prefix("=\"").and_then(|rest| rest.strip_suffix('"')).unwrap_or(cell);
     let cell = cell.strip_prefix('\'').unwrap_or(cell);
+    if cell.contains(|c| FULL_WIDTH.contains(&c)) {
+        let narrow =
+            |c| if FULL_WIDTH.contains(&c) { char::from((c as u32 - 0xfee0) as u8) } else { c };
+        return spelled(&cell.chars().map(narrow).collect::<String>(), decimal);
+    }
     let negative =
         cell.strip_prefix(['-', '−', '–']).or_else(|| cell.strip_prefix('(')?.strip_suffix(')'));
     let digits = negative.or_else(|| cell.strip_prefix('+')).unwrap_or(cell);
@@ -217,6 +224,7 @@ mod tests {
         for (cell, beside, number) in [
             ("-47,7", "", -47.7),
             ("−47.7", "", -47.7),
+            ("－４７．７", "", -47.7),
             ("1,5E-09", "", 1.5e-9),
             ("2.412.000.000", "", 2.412e9),
             ("2 412,5", "", 2412.5),

@@ -13,6 +13,8 @@ use crate::{Error, ReadOptions, Result, Role, counted};
 
 const SAMPLE_ROWS: usize = 1000;
 const SAMPLE_BYTES: usize = 4 << 20;
+/// What a row of units has around a unit, or in place of one.
+const NO_UNIT: [char; 5] = ['(', ')', '[', ']', '-'];
 
 /// What is known of a table when its first row is used.
 pub(super) struct Head<'a> {
@@ -132,7 +134,7 @@ impl<C: Consumer> Table<'_, C> {
             Flaw::RepeatedHeader
         } else if self.rows == 0
             && width > 1
-            && row.cells().all(|cell| cell.is_empty() || is_unit(cell))
+            && row.cells().all(|cell| cell.trim_matches(NO_UNIT).is_empty() || is_unit(cell))
         {
             return self.adopt_units(row).map(|()| false);
         } else if is_remark(row, width) {
@@ -165,7 +167,7 @@ impl<C: Consumer> Table<'_, C> {
     /// Joins a row of units to the names above it.
     fn adopt_units(&mut self, units: &Row) -> Result<()> {
         let names = self.header.cells().enumerate().map(|(column, name)| {
-            match units.cell(column).trim_matches(['(', ')', '[', ']']) {
+            match units.cell(column).trim_matches(NO_UNIT) {
                 unit if unit.is_empty() || name.trim_end_matches([')', ']']).ends_with(unit) => {
                     name.to_owned()
                 }
@@ -223,10 +225,10 @@ fn feed(
         .map_err(|error| error.at(row.location))
 }
 
-/// A subtitle, a footer or a rule: one cell that is not a number, or cells without a digit.
+/// A subtitle, a footer or a rule: one cell that is not a number, or cells of dashes.
 fn is_remark(row: &Row, width: usize) -> bool {
     let rule = || row.cells().all(|cell| cell.chars().all(|c| matches!(c, '-' | '=' | ':' | '+')));
-    (width == 1 && row.cell(0).contains(char::is_alphabetic))
+    (width == 1 && !row.cell(0).starts_with(|c: char| c.is_ascii_digit() || c == '-'))
         || rule()
         || row.cell(0).starts_with("WigleWifi-")
 }

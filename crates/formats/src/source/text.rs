@@ -106,7 +106,7 @@ fn find_header(lines: &mut Lines, sink: &dyn Sink) -> Result<Candidate> {
     for skip in 0..=limits::LINES_ABOVE_HEADER {
         let Some(line) = lines.peek(skip)?.filter(|_| bytes <= limits::LINE_BYTES) else { break };
         bytes += line.len();
-        if line.contains('\0') {
+        if candidates.is_empty() && line.contains('\0') {
             return Err(Error::malformed(
                 "this is not a table: expected text, .xlsx, Parquet or Arrow",
             ));

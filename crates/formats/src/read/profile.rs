@@ -1,0 +1,65 @@
+//! What a column's first cells say about it.
+
+use super::number::Value;
+use super::power::is_impossible_decibel;
+use super::table::Head;
+use crate::Unit;
+
+/// Counts of a column's cells. Zeros and placeholders count as nothing, because a bin that was
+/// never heard is full of them.
+#[derive(Default)]
+pub(super) struct Profile {
+    negative: usize,
+    positive: usize,
+    text: usize,
+    /// Numbers that received power typically is, and an altitude or a temperature is not.
+    faint: usize,
+}
+
+impl Profile {
+    pub(super) fn of(head: &Head, column: usize) -> Self {
+        let mut profile = Self::default();
+        let is_power =
+            |unit: &str| unit.is_empty() || Unit::spelled(&unit.to_lowercase()).is_some();
+        for row in head.sample {
+            match head.numbers.parse_with_unit(row.cell(column)) {
+                Ok((Value::Number(number), unit)) if is_power(unit) => {
+                    if !head.numbers.is_placeholder(number) {
+                        profile.count(number);
+                    }
+                }
+                Ok((Value::Missing, _)) => {}
+                Ok(_) => profile.text += 1,
+                // A number with a doubtful decimal mark: reading the column will ask about it.
+                Err(_) => profile.count(-50.0),
+            }
+        }
+        profile
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.negative + self.positive + self.text == 0
+    }
+
+    pub(super) fn has_negatives(&self) -> bool {
+        self.negative > 0
+    }
+
+    /// A weak bin may be mostly some word for "not heard". Its levels give it away.
+    pub(super) fn is_numeric(&self) -> bool {
+        self.faint > 0 || self.negative + self.positive > self.text
+    }
+
+    pub(super) fn looks_like_power(&self) -> bool {
+        2 * self.faint > self.negative + self.positive
+    }
+
+    fn count(&mut self, number: f64) {
+        let is_placeholder = [0.0, 100.0, f64::from(i32::MAX)].contains(&number)
+            || (number < 0.0 && is_impossible_decibel(number, Unit::Db));
+        if !is_placeholder {
+            *if number < 0.0 { &mut self.negative } else { &mut self.positive } += 1;
+            self.faint += usize::from(number <= -20.0 || (0.0..0.01).contains(&number));
+        }
+    }
+}
