@@ -28,7 +28,7 @@ Examples:
   rfmap runs list
   rfmap runs show office --plot curves.png --tensorboard logs
   rfmap runs show office --store s3://bucket/rfmap --json
-  rfmap runs watch office --coordinator head-node:7070
+  rfmap runs watch office --coordinator head-node:7410
   rfmap runs cancel office";
 
 #[derive(clap::Args)]
@@ -47,7 +47,7 @@ enum Command {
     #[command(after_help = "Example:\n  rfmap runs show office --plot curves.png")]
     Show(ShowArgs),
     /// Follow a run to its end; the exit status is 0 if it succeeds
-    #[command(after_help = "Example:\n  rfmap runs watch office --coordinator head-node:7070")]
+    #[command(after_help = "Example:\n  rfmap runs watch office --coordinator head-node:7410")]
     Watch(OneRun),
     /// Stop a run at its next step, with a checkpoint
     #[command(after_help = "Example:\n  rfmap runs cancel office")]

@@ -13,7 +13,7 @@ use crate::train::Claim;
 
 const EXAMPLES: &str = "\
 Examples:
-  rfmap status --coordinator head-node:7070
+  rfmap status --coordinator head-node:7410
   rfmap status --json      the runs in the store, and the processes that train them here";
 
 #[derive(clap::Args)]

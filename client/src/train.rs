@@ -27,7 +27,7 @@ Examples:
   rfmap train default
   rfmap train office.toml --init default --steps 2000
   rfmap train large --name big --ranks 4 --workers 8 --store s3://bucket/rfmap
-  rfmap train large --coordinator head-node:7070 --min-ranks 8 --max-ranks 64 --detach
+  rfmap train large --coordinator head-node:7410 --min-ranks 8 --max-ranks 64 --detach
 
 Repeat a command to resume its run. Then `rfmap models publish RUN` makes it a model.";
 

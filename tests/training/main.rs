@@ -1,11 +1,11 @@
 //! Training, runs and models, through the command line.
 
+mod buckets;
 mod cluster;
 mod curves;
 mod embedded;
 mod models;
 mod refusals;
-mod s3;
 #[path = "../support/mod.rs"]
 mod support;
 

@@ -29,7 +29,7 @@ struct Line {
 
 impl Progress {
     pub(crate) fn new() -> Self {
-        let style = ProgressStyle::with_template("{bar:12} {wide_msg}");
+        let style = ProgressStyle::with_template("{msg}  {wide_bar}");
         let style = style.unwrap_or_else(|_| ProgressStyle::default_bar());
         Self {
             bar: ProgressBar::new(1).with_style(style),
