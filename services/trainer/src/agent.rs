@@ -57,7 +57,7 @@ impl Agent {
                         run = assignment.run,
                         "the last steps are not stored: {stop}"
                     ),
-                    Ok(()) => {}
+                    Ok(()) => drop(self.replica.take_if(|replica| replica.is_finished())),
                 }
             }
         }
@@ -94,7 +94,6 @@ impl Agent {
         match ending.unwrap_or_else(|panic| Err(Stop::Failed(describe(panic.as_ref())))) {
             Ok(()) => {
                 tracing::info!(run, epoch, "finished");
-                self.replica = None;
                 if *rank == 0 {
                     self.reporter.end(Outcome::Finished, "");
                 }

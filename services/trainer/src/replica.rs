@@ -53,6 +53,10 @@ impl Replica {
         self.learner.step()
     }
 
+    pub(crate) fn is_finished(&self) -> bool {
+        self.step() >= self.record.recipe.training.steps
+    }
+
     /// Begins `epoch` in the store, and takes from it anything newer than what is in memory.
     pub(crate) async fn catch_up(&mut self, epoch: u64) -> Result<()> {
         self.settle_earlier_upload().await;

@@ -63,7 +63,7 @@ impl Stint<'_> {
             if step.is_multiple_of(recipe.validation.every) || step >= last {
                 let validation = self.validate(replica, team).await?;
                 replica.validation = Some((step, validation));
-                meter.plot(step, Some(validation.error_db));
+                meter.plot(step, Some(validation.loss));
             }
             if team.rank == 0 {
                 self.checkpoint(replica).await?;
@@ -120,7 +120,7 @@ impl Stint<'_> {
     /// Starts a checkpoint if one is due. Training waits only for the one before it, or the last.
     async fn checkpoint(&self, replica: &mut Replica) -> Result<()> {
         let every = replica.record.settings.checkpoint_every.max(1);
-        let is_last = replica.step() >= replica.record.recipe.training.steps;
+        let is_last = replica.is_finished();
         // Any validated step may turn out to be the best.
         let is_validated = replica.validation.is_some_and(|(step, _)| step > replica.saved_step);
         let is_due = is_last || is_validated || replica.step() / every > replica.saved_step / every;
