@@ -53,10 +53,13 @@ impl MemberArgs {
             return Ok(resolve(host).await.map_err(unknown)?);
         }
         let listening = server.address().ip();
+        let route = route_to(coordinator).await;
+        if listening.is_loopback() && route.as_ref().is_ok_and(|own| !own.is_loopback()) {
+            tracing::warn!("members on other machines cannot reach {listening}: set --listen");
+        }
         if !listening.is_unspecified() {
             return Ok(listening);
         }
-        let route = route_to(coordinator).await;
         route.with_context(|| {
             format!("cannot tell which address leads to {coordinator}; set --advertise")
         })
