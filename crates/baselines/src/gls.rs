@@ -2,7 +2,7 @@
 
 use std::f64::consts::FRAC_PI_2;
 
-use ndarray::{Array1, Array2, ArrayView2, Axis, s};
+use ndarray::{Array1, Array2, ArrayView2, Axis, Zip, s};
 use rfmap_radio::{Cancel, Completion, Error, Method, Request, Result, linalg};
 
 use crate::answer;
@@ -44,10 +44,13 @@ pub fn gls(request: &Request, cancel: &Cancel) -> Result<Completion> {
     let in_modes = modes.t().dot(&power);
     let stiffness = smoothing(&energies, in_modes.view()) * energies;
     let amounts = group_lasso(in_modes.view(), shapes.view(), &stiffness, cancel)?;
-    let fitted = modes.dot(&amounts.dot(&shapes));
+    let mut fitted = modes.dot(&amounts.dot(&shapes));
 
-    let heard = power.map_axis(Axis(0), |bin| f64::from(bin.iter().any(|&value| value > 0.0)));
-    let fitted = fitted.mapv(|value| value.clamp(0.0, 1.0)) * heard;
+    // Least squares in linear power all but ignores a weak bin, so hold each within its readings.
+    Zip::from(fitted.columns_mut()).and(power.columns()).for_each(|mut fitted, read| {
+        let (least, most) = read.fold((1.0, 0.0), |(least, most), v| (v.min(least), v.max(most)));
+        fitted.mapv_inplace(|value| value.max(least).min(most));
+    });
     let (fields, peaks) = spline(&sites, fitted.view(), &cells(&request.grid), cancel)?;
     let kept =
         amounts.columns().into_iter().filter(|amount| amount.iter().any(|&v| v != 0.0)).count();

@@ -76,6 +76,14 @@ fn gls_smooths_noise_that_a_spline_follows() {
 }
 
 #[test]
+fn gls_does_not_silence_a_weak_bin() {
+    let places = scattered(40, 5);
+    let power = sample(&places, two_emitters) * array![1.0, 1.0, 1e-6, 1.0];
+    let weak = map(gls, &request(places, power)).column(2).to_owned();
+    assert!(weak.iter().all(|power| (1e-8..2e-6).contains(power)), "{weak}");
+}
+
+#[test]
 fn a_large_survey_is_solved_in_tiles_or_refused() {
     let places = scattered(2100, 8);
     let mut power = sample(&places, two_emitters);
