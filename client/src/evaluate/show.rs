@@ -51,7 +51,7 @@ pub(super) fn plot(table: &Table, folder: &Path) -> Result<()> {
         heights.fold((f64::INFINITY, 0.0), |(low, high), y| (y.min(low), y.max(high)));
     let panel = Panel {
         title: table.conditions.clone(),
-        x_label: table.varied.clone(),
+        x_label: axis_label(table),
         y_label: table.measure.clone(),
         log_y: low > 0.0 && high > WIDEST_LINEAR * low,
         series,
@@ -59,4 +59,14 @@ pub(super) fn plot(table: &Table, folder: &Path) -> Result<()> {
     };
     let chart = Chart { title: table.title.clone(), panels: vec![panel] };
     Ok(chart.save(&folder.join(format!("{}.png", table.name)))?)
+}
+
+/// What is varied, with the unit that follows the number in a row's label.
+fn axis_label(table: &Table) -> String {
+    let is_number = |character: char| character.is_ascii_digit() || character == '.';
+    let rest = table.rows.first().map_or("", |row| row.label.trim_start_matches(is_number));
+    match rest.split_whitespace().next() {
+        Some(unit) => format!("{}, {unit}", table.varied),
+        None => table.varied.clone(),
+    }
 }

@@ -8,7 +8,7 @@ use crate::experiment::{Design, Sweep};
 use crate::published::Published;
 use crate::runner::{Entrant, Runner};
 use crate::score::{Measure, Score};
-use crate::setting::Setting;
+use crate::setting::{Axis, Setting};
 use crate::trust::{self, Trust};
 use crate::{Column, Completer, Error, Experiment, Options, Result, Table};
 
@@ -204,6 +204,11 @@ fn fill_sweep(sweep: &Sweep, columns: &[(Entrant, Vec<usize>)], trials: &[Vec<Tr
     };
     table.remark_on_the_paper();
     table.remark_on_auto();
+    if sweep.axis == Axis::Told {
+        table
+            .remarks
+            .push("`auto` and the methods that work bin by bin are given no count.".into());
+    }
     if !sweep.narrow.is_empty() {
         let remark = if columns.iter().any(|(entrant, _)| entrant.rank == 1) {
             "A method's second model stands beside the paper's narrow one, and the others beside its wide one."

@@ -106,7 +106,7 @@ impl Table {
             let beaten = self.columns.iter().any(|other| value(other, row) < own);
             !is_auto(&column) && own < value(auto, row) && !beaten
         });
-        self.remarks.extend(ahead.map(|list| format!("`auto` loses to {list}.")));
+        self.remarks.extend(ahead.map(|list| format!("`auto` loses; the best is {list}.")));
     }
 
     /// Lists each column with the rows that `holds` for, or gives `None` if there are none.
@@ -211,7 +211,7 @@ mod tests {
         table.remark_on_auto();
         let expected = [
             "Behind the paper by over two standard errors: `nasdac` (10%).",
-            "`auto` loses to `nasdac` (5%).",
+            "`auto` loses; the best is `nasdac` (5%).",
         ];
         assert_eq!(table.remarks, expected);
         assert_eq!(table.body()[1], ["10%", "0.100", "0.200 (0.170)", "0.300"]);
