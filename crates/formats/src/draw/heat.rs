@@ -48,7 +48,7 @@ pub(crate) fn heat_map(layer: &Layer, out: &mut dyn Write) -> io::Result<()> {
     let [title, subtitle] = picture.titles();
     let needed = margin + area.width + 120.0;
     let width =
-        needed.max(text_width(&title, 22.0).max(text_width(&subtitle, 15.0)) + 40.0).max(520.0);
+        needed.max(text_width(&title, 22.0).max(text_width(&subtitle, 15.0)) + 40.0).max(720.0);
     picture.area.left = margin + (width - needed) / 2.0;
     let bottom = TOP + area.height.max(160.0);
     canvas::png((width, bottom + 100.0), out, |canvas| {
@@ -161,32 +161,36 @@ impl Picture<'_> {
 
     /// The marks on the map, and their legend, centred on `legend`.
     fn marks(&self, canvas: &Canvas, legend: At) -> io::Result<()> {
-        let (sensors, completion) =
-            (self.layer.output.survey.readings.places(), self.layer.output.completion);
-        let emitters: Vec<Point> =
-            completion.report.emitters.iter().map(|emitter| emitter.position).collect();
+        let output = self.layer.output;
+        let ranked = |places: &[Point]| places.iter().copied().zip(1..).collect::<Vec<_>>();
+        let sensors = ranked(output.survey.readings.places());
         let radius = (0.1 * (self.area.width * self.area.height / sensors.len() as f64).sqrt())
             .clamp(1.0, 3.5);
-        let kinds = [
-            (Mark::Sensor { radius }, sensors, format!("Sensors ({})", sensors.len())),
-            (Mark::Suggestion, &completion.suggestions[..], "Suggested places".to_owned()),
-            (Mark::Emitter, &emitters[..], "Emitters, by power".to_owned()),
-        ];
-        let kinds: Vec<_> = kinds.into_iter().filter(|(_, places, _)| !places.is_empty()).collect();
-        let room = |name: &str| text_width(name, 15.0) + 44.0;
-        let mut left =
-            legend.0 - kinds.iter().map(|(.., name)| room(name)).sum::<f64>() / 2.0 + 20.0;
-        for (mark, places, name) in kinds {
-            for (at, number) in places
+        let mut keys = Vec::new();
+        for (mark, places, name) in [
+            (Mark::Sensor { radius }, sensors, "Sensors"),
+            (Mark::Suggestion, ranked(&output.completion.suggestions), "Suggested places"),
+            (Mark::Emitter, self.emitters_in_band(), "Emitters"),
+        ] {
+            let shown: Vec<_> = places
                 .iter()
-                .zip(1..)
-                .filter_map(|(&place, number)| Some((self.locate(place)?, number)))
-            {
-                mark.draw(canvas, at)?;
+                .filter_map(|&(place, rank)| Some((self.locate(place)?, rank)))
+                .collect();
+            for &(at, rank) in shown.iter().rev() {
                 if matches!(mark, Mark::Emitter) {
-                    self.number(canvas, number, at)?;
+                    self.rank(canvas, rank, at)?;
                 }
+                mark.draw(canvas, at)?;
             }
+            match (shown.len(), places.len() - shown.len()) {
+                (0, 0) => {}
+                (on, 0) => keys.push((mark, format!("{name} ({on})"))),
+                (on, off) => keys.push((mark, format!("{name} ({on}, and {off} off the map)"))),
+            }
+        }
+        let room = |name: &str| text_width(name, 15.0) + 44.0;
+        let mut left = legend.0 - keys.iter().map(|(_, name)| room(name)).sum::<f64>() / 2.0 + 20.0;
+        for (mark, name) in keys {
             let sample = if matches!(mark, Mark::Sensor { .. }) {
                 Mark::Sensor { radius: 3.5 }
             } else {
@@ -199,18 +203,28 @@ impl Picture<'_> {
         Ok(())
     }
 
-    /// An emitter's rank, in a white halo, on the side where the map has room.
-    fn number(&self, canvas: &Canvas, number: usize, (x, y): At) -> io::Result<()> {
-        let x = if x > self.area.at(1.0, 0.0).0 - 32.0 { x - 19.0 } else { x + 19.0 };
-        let (text, y) =
-            (number.to_string(), y.min(self.area.at(0.0, 0.0).1 - 10.0).max(self.area.top + 10.0));
-        for (across, down) in [-1.0, 0.0, 1.0]
-            .into_iter()
-            .flat_map(|across| [-1.0, 0.0, 1.0].map(|down| (across, down)))
-        {
-            canvas.text(&text, (x + across, y + down), 17.0, HPos::Center, WHITE)?;
-        }
-        canvas.text(&text, (x, y), 17.0, HPos::Center, INK)
+    /// The emitters that come within 20 dB of their peak in the band, with their ranks.
+    fn emitters_in_band(&self) -> Vec<(Point, usize)> {
+        let (output, spectra) = (self.layer.output, self.layer.map.spectra());
+        let emitters = output.completion.report.emitters.iter().zip(1..).filter(|(emitter, _)| {
+            let spectrum = spectra.row(emitter.field);
+            let peak = spectrum.fold(0.0f64, |peak, &power| peak.max(power));
+            output.band.bins.iter().any(|&bin| spectrum[bin] >= 0.01 * peak)
+        });
+        emitters.map(|(emitter, rank)| (emitter.position, rank)).collect()
+    }
+
+    /// An emitter's rank on a white tag, on the side where the map has room.
+    fn rank(&self, canvas: &Canvas, rank: usize, (x, y): At) -> io::Result<()> {
+        let text = rank.to_string();
+        let half = text_width(&text, 15.0) / 2.0 + 3.0;
+        let side = if x + 2.0 * half + 14.0 > self.area.at(1.0, 0.0).0 { -1.0 } else { 1.0 };
+        let at = (
+            x + side * (half + 12.0),
+            (y - 2.0).min(self.area.at(0.0, 0.0).1 - 10.0).max(self.area.top + 10.0),
+        );
+        canvas.polygon(at, &rectangle(half, 8.0), 1.0, WHITE)?;
+        canvas.text(&text, at, 15.0, HPos::Center, INK)
     }
 
     fn locate(&self, place: Point) -> Option<At> {
@@ -239,11 +253,15 @@ impl Mark {
             }
             Self::Suggestion => [(8.0, 3.0, INK), (7.0, 1.5, BLUE)].into_iter().try_for_each(
                 |(long, short, colour)| {
-                    let bar = |x: f64, y: f64| [(-x, -y), (x, -y), (x, y), (-x, y)];
-                    canvas.polygon(at, &bar(long, short), 1.0, colour)?;
-                    canvas.polygon(at, &bar(short, long), 1.0, colour)
+                    canvas.polygon(at, &rectangle(long, short), 1.0, colour)?;
+                    canvas.polygon(at, &rectangle(short, long), 1.0, colour)
                 },
             ),
         }
     }
+}
+
+/// The corners of a rectangle that reaches `x` and `y` from its middle.
+fn rectangle(x: f64, y: f64) -> [At; 4] {
+    [(-x, -y), (x, -y), (x, y), (-x, y)]
 }

@@ -112,13 +112,15 @@ impl Numbers {
 
     /// As [`Numbers::parse`], for a cell that may end in a unit, which is returned too.
     pub(super) fn parse_with_unit<'a>(&self, cell: &'a str) -> Result<(Value, &'a str)> {
-        let (value, (number, unit)) = (self.parse(cell)?, split_unit(cell));
-        match value {
-            Value::Text if !number.is_empty() && !unit.is_empty() => {
-                Ok((self.parse(number)?, unit))
-            }
-            _ => Ok((value, "")),
+        let value = self.parse(cell)?;
+        if value == Value::Text
+            && let (number, unit) = split_unit(cell)
+            && !number.is_empty()
+            && !unit.is_empty()
+        {
+            return Ok((self.parse(number)?, unit));
         }
+        Ok((value, ""))
     }
 
     fn parse_unusual(&self, cell: &str) -> Result<Value> {

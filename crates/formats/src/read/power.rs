@@ -184,7 +184,9 @@ fn unit_of_values(head: &Head, columns: &[usize], tally: &mut Tally) -> Result<U
         let (value, unit) =
             head.numbers.parse_with_unit(cell).map_err(|error| error.at(row.location))?;
         let Value::Number(number) = value else { continue };
-        if let Some(unit) = Unit::spelled(&unit.to_lowercase()) {
+        if !unit.is_empty()
+            && let Some(unit) = Unit::spelled(&unit.to_lowercase())
+        {
             return Ok(unit);
         }
         if number > -999.0 && number != f64::from(i32::MAX) && !head.numbers.is_placeholder(number)

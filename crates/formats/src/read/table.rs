@@ -191,7 +191,9 @@ impl<C: Consumer> Table<'_, C> {
         let used: Vec<usize> = (0..self.width)
             .filter(|&column| Name::new(self.header.cell(column)).role() != Some(Role::Ignore))
             .collect();
-        let cells = || sample.iter().flat_map(|row| used.iter().map(|&column| row.cell(column)));
+        // Without a comma there is nothing to learn, and no cell need be looked at.
+        let telling = if sample.iter().any(Row::has_comma) { &sample[..] } else { &[] };
+        let cells = || telling.iter().flat_map(|row| used.iter().map(|&column| row.cell(column)));
         let numbers = if self.typed {
             Numbers::with_point(self.options)
         } else {

@@ -21,6 +21,8 @@ pub(crate) struct Row {
     pub(crate) location: Location,
     /// Whether the line starts with a comment mark.
     pub(crate) is_comment: bool,
+    /// Whether every comma in `text` is known to stand between cells.
+    commas_separate: bool,
     text: String,
     cells: Vec<(usize, usize)>,
 }
@@ -82,6 +84,7 @@ impl Row {
         let cell = self.cells.get(column).map_or("", |&(start, end)| &self.text[start..end]);
         match cell.as_bytes() {
             [first, .., last] if first.is_ascii_graphic() && last.is_ascii_graphic() => cell,
+            [only] if only.is_ascii_graphic() => cell,
             _ => cell
                 .trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}')),
         }
@@ -96,6 +99,11 @@ impl Row {
         (0..self.len()).rfind(|&column| !self.cell(column).is_empty()).map_or(0, |last| last + 1)
     }
 
+    /// Whether a cell holds a comma.
+    pub(crate) fn has_comma(&self) -> bool {
+        !self.commas_separate && self.text.contains(',')
+    }
+
     /// The memory that the row takes.
     pub(crate) fn bytes(&self) -> usize {
         self.text.len() + size_of_val(&self.cells[..])
@@ -108,7 +116,7 @@ impl Row {
     }
 
     fn reset(&mut self, location: Location) {
-        (self.location, self.is_comment) = (location, false);
+        (self.location, self.is_comment, self.commas_separate) = (location, false, false);
         self.text.clear();
         self.cells.clear();
     }

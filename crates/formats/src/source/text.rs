@@ -198,6 +198,7 @@ fn split(
     if let (Separator::Each(mark), None, false) = (separator, open, line.contains('"')) {
         let mut start = 0;
         row.text.push_str(line);
+        row.commas_separate = mark == b',';
         for end in
             memchr::memchr_iter(mark, line.as_bytes()).take(limits::COLUMNS).chain([line.len()])
         {

@@ -13,6 +13,7 @@ const count = (length) => Array.from({ length }, (_, index) => index);
 const allFields = count(spectra.length / bins);
 const allBins = count(bins);
 const decibels = (power) => Math.max(10 * Math.log10(power) + data.offsetDb, data.floorDb);
+const MOST_EMITTERS = 96;
 const INK = "#1d2330";
 const RED = "#e5383b";
 
@@ -46,6 +47,13 @@ function spread(someBins) {
     for (let cell = 0; cell < cells; cell++) variance[cell] += data.uncertainty.bins[bin] ** 2;
   }
   return variance.map((sum) => Math.sqrt(sum / used.length));
+}
+
+// Whether a field comes within 20 dB of its peak in one of the bins.
+function isHeardIn(someBins, field) {
+  const spectrum = spectra.subarray(field * bins, (field + 1) * bins);
+  const peak = spectrum.reduce((a, b) => Math.max(a, b));
+  return someBins.some((bin) => spectrum[bin] >= 0.01 * peak);
 }
 
 function ticks(low, high, most) {
@@ -184,7 +192,8 @@ function showBin() {
   const position = Number(byId("bin").value);
   const someBins = position ? [position - 1] : allBins;
   byId("bin-name").textContent = position ? summary.bins[position - 1].label : "All bins together";
-  const marks = (pen, box) => byId("marks").checked && drawMarks(pen, box, count(data.emitters.length), true);
+  const emitters = count(data.emitters.length).filter((index) => isHeardIn(someBins, summary.emitters[index].field));
+  const marks = (pen, box) => byId("marks").checked && drawMarks(pen, box, [...emitters].reverse(), true);
   const level = power(allFields, someBins).map(decibels);
   const deviation = fieldsDb && spread(someBins);
   for (const [id, values, unit] of [["power", level, data.unit], ["spread", deviation, "dB"]]) {
@@ -231,6 +240,7 @@ byId("spread-figure").hidden = !fieldsDb;
 Object.assign(byId("bin"), { max: bins, value: (data.startBin ?? -1) + 1, oninput: showBin });
 byId("marks").onchange = showBin;
 showBin();
-summary.emitters.forEach(showEmitter);
+summary.emitters.slice(0, MOST_EMITTERS).forEach(showEmitter);
+if (summary.emitters.length > MOST_EMITTERS) add(byId("emitters-section"), "p", "The weaker emitters are in the JSON report.");
 showTable("suggestions", ["Rank", "Place"], summary.suggestions.map((at, index) => [index + 1, place(coordinatesOf(at))]));
 showTable("candidates", ["Estimator", "Held-out error", "Weight"], summary.candidates.map((one) => [one.name, `${one.cross_validated_db?.toFixed(2)} dB`, one.weight.toFixed(2)]));
