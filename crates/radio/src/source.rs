@@ -47,6 +47,21 @@ pub struct Prior {
     pub refinements: usize,
 }
 
+impl Prior {
+    /// The paper's kind of propagation, held loosely. The first guess rests on it, and so do
+    /// trained weights.
+    pub const LOOSE: Self = Self {
+        decorrelation: 50.0,
+        variance: 1.9,
+        variance_weight: 3.0,
+        exponent: 2.3,
+        exponent_deviation: 0.35,
+        near_field: 2.0,
+        readings: 24,
+        refinements: 2,
+    };
+}
+
 /// The posterior of one emitter's path loss.
 pub struct Source {
     /// The indices of the samples that were used, nearest to the strongest first.
@@ -108,7 +123,8 @@ impl Source {
     /// `caution`. An error relative to the true field's energy is least at 2, since inventing a
     /// peak costs more than missing one.
     pub fn hypotheses(&self, count: usize, caution: f32) -> Vec<(PathLoss, f64)> {
-        let discounted = |patch: &Patch| f64::from(patch.mass * simd::exp(-caution * patch.log_excess));
+        let discounted =
+            |patch: &Patch| f64::from(patch.mass * simd::exp(-caution * patch.log_excess));
         let total: f64 = self.patches.iter().map(discounted).sum();
         // Systematic resampling, around the strongest reading.
         let (mut reached, mut drawn) = (0.0, 0);
@@ -139,6 +155,13 @@ impl Source {
             exponent: mean(|patch| patch.exponent.into()),
             near_field: self.near_field,
         }
+    }
+
+    /// The path loss where the posterior is densest.
+    pub fn mode(&self) -> PathLoss {
+        let densest = argmax(self.patches.iter().map(|patch| f64::from(patch.mass / patch.area())));
+        let Patch { position, exponent, .. } = self.patches[densest];
+        PathLoss { position, exponent: exponent.into(), near_field: self.near_field }
     }
 
     /// The radius around the mean position that holds the emitter with this probability.
@@ -264,8 +287,7 @@ impl Search<'_> {
                 let [far, near] = [simd::exp(patch.log_radius), outside].map(|d| d.max(near_field));
                 patch.log_excess = patch.exponent * simd::ln(far / near).max(0.0);
                 let density = if outside > 0.0 { OUTSIDE_DENSITY } else { 1.0 };
-                patch.mass =
-                    likelihoods[lane] + simd::ln(patch.area() * density);
+                patch.mass = likelihoods[lane] + simd::ln(patch.area() * density);
             }
         }
     }
@@ -331,7 +353,8 @@ impl Search<'_> {
     /// How far `position` lies outside the grid.
     fn outside(&self, position: Point) -> f32 {
         let beyond = |at: f64, side: usize| (-0.5 - at).max(at + 0.5 - side as f64).max(0.0);
-        let offset = Point::new(beyond(position.x, self.shape.columns), beyond(position.y, self.shape.rows));
+        let offset =
+            Point::new(beyond(position.x, self.shape.columns), beyond(position.y, self.shape.rows));
         offset.distance(Point::default()) as f32
     }
 }

@@ -14,17 +14,7 @@ use crate::{Error, Result, Shape, simd};
 /// Log readings are relative to the strongest, and never lower than this: 100 dB below it.
 pub const LOG_FLOOR: f32 = -23.0;
 
-/// The paper's kind of propagation, held loosely.
-const PRIOR: Prior = Prior {
-    decorrelation: 50.0,
-    variance: 1.9,
-    variance_weight: 3.0,
-    exponent: 2.3,
-    exponent_deviation: 0.35,
-    near_field: 2.0,
-    readings: 24,
-    refinements: 2,
-};
+const PRIOR: Prior = Prior::LOOSE;
 const HYPOTHESES: usize = 20;
 /// Half of what is best for a mean of powers: a mean of logarithms is cautious already.
 const CAUTION: f32 = 1.0;

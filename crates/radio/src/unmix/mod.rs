@@ -8,6 +8,7 @@ mod missing;
 mod nnls;
 mod spa;
 mod subspace;
+mod whitened;
 
 pub use hysime::hysime;
 pub use missing::fill_missing;

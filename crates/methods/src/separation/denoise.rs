@@ -1,0 +1,80 @@
+//! Log fields from unmixed values that noise may have left near zero, or below it.
+//!
+//! The noise is additive in linear power, and the shadowing is Gaussian in log power. Each round
+//! linearises about the present estimate and kriges, as an iterated Kalman smoother does, so weak
+//! readings borrow from their neighbours and strong ones stay as they are.
+
+use ndarray::{Array2, Zip};
+use rfmap_radio::source::{Prior, Sample, Source};
+use rfmap_radio::{Cancel, Result};
+
+use super::likelihood::{Unmixed, soft_log};
+use crate::kriging::{Kernel, Kriging};
+use crate::survey::Survey;
+
+const ROUNDS: usize = 3;
+/// What unmixing leaves uncertain without any noise, as a share of a field's peak.
+const LEAKAGE: f64 = 2e-4;
+/// Noise below this share of a value needs no smoothing.
+const NEGLIGIBLE: f64 = 0.1;
+
+pub(super) fn denoise(survey: &Survey, unmixed: &Unmixed, cancel: &Cancel) -> Result<Array2<f64>> {
+    // A field's most negative value shows how far off its unmixing is.
+    let mut noise = unmixed.noise.clone();
+    for (mut noise, field) in noise.rows_mut().into_iter().zip(unmixed.fields.rows()) {
+        let negative = Zip::from(&noise)
+            .and(field)
+            .fold(0.0, |most: f64, noise, value| most.max(-value - 3.0 * noise));
+        let weakest = field.fold(1.0, |least: f64, value| least.min(value.abs())).max(1e-12);
+        noise.mapv_inplace(|noise| noise.hypot(negative).hypot(LEAKAGE.min(0.1 * weakest)));
+    }
+    let mut logs = Zip::from(&unmixed.fields)
+        .and(&noise)
+        .map_collect(|&value, &noise| soft_log(value.max(-noise), 2.0 * noise));
+    let noisy =
+        logs.iter().zip(&noise).filter(|&(log, noise)| *noise > NEGLIGIBLE * log.exp()).count();
+    if noisy * 20 < logs.len() {
+        return Ok(logs);
+    }
+    let prior = Prior::LOOSE;
+    let kernel = Kernel { reach: prior.decorrelation, nugget: 1e-3 };
+    for _ in 0..ROUNDS {
+        let power = logs.exp();
+        let variances =
+            ((&noise / &power).pow2() / prior.variance).mapv(|variance| variance.min(1e4));
+        let mut trends = Array2::zeros(logs.raw_dim());
+        for ((mut trend, logs), variances) in
+            trends.rows_mut().into_iter().zip(logs.rows()).zip(variances.rows())
+        {
+            let sample = |place: usize| Sample {
+                place: survey.places[place],
+                log_power: logs[place],
+                nugget: kernel.nugget + variances[place],
+            };
+            let loss = Source::locate(
+                &(0..logs.len()).map(sample).collect::<Vec<_>>(),
+                survey.shape(),
+                &prior,
+            )?
+            .mean();
+            trend
+                .iter_mut()
+                .zip(&survey.places)
+                .for_each(|(trend, &place)| *trend = loss.log_gain(place));
+        }
+        let observed = &logs
+            + (&unmixed.fields / &power - 1.0).mapv(|change| change.clamp(-300.0, 300.0))
+            - &trends;
+        let mut smoothed = trends.mapv(|trend| trend as f32);
+        Kriging {
+            noise: Some(variances.view()),
+            ..Kriging::new(kernel, &survey.places, observed.view(), cancel)
+        }
+        .add_to(&mut smoothed, &survey.places)?;
+        // The linearisation holds only so far.
+        logs.zip_mut_with(&smoothed, |log, &smoothed| {
+            *log += (f64::from(smoothed) - *log).clamp(-1.0, 1.0)
+        });
+    }
+    Ok(logs)
+}

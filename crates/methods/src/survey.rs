@@ -1,0 +1,149 @@
+//! The readings in a standard form, and the way back from it to the caller's.
+//!
+//! Places and bins are sorted, places are in cells and power is relative to the strongest reading,
+//! both rounded far below any instrument's precision. So the methods see the same bits whatever
+//! the unit, the origin and the order of the rows and bins, and their answer cannot depend on them.
+
+use ndarray::{Array2, ArrayView2, Axis};
+use rfmap_radio::metrics::argmax;
+use rfmap_radio::{
+    Completion, Emitter, Point, RadioMap, Report, Request, Result, Shape, Uncertainty, simd,
+};
+
+/// A request's readings in standard form.
+#[derive(Clone)]
+pub(crate) struct Survey<'a> {
+    pub(crate) request: &'a Request,
+    /// Distinct, and each with a reading.
+    pub(crate) places: Vec<Point>,
+    /// `[place][bin]`, NaN where missing. Every bin has a positive reading.
+    pub(crate) power: Array2<f64>,
+    /// The power that 1 stands for.
+    pub(crate) unit: f64,
+    /// The request's index of each bin.
+    bins: Vec<usize>,
+}
+
+/// Places are rounded to this many steps a cell.
+const STEPS: f64 = 4096.0;
+
+impl<'a> Survey<'a> {
+    /// `None` if every reading is zero. Repeats at one place are averaged.
+    pub(crate) fn new(request: &'a Request) -> Option<Self> {
+        let given = request.readings.power();
+        let unit = Some(given.fold(0.0, |peak: f64, &value| peak.max(value)))
+            .filter(|&peak| peak > 0.0)?;
+        let step = |at: f64| (at * STEPS).round() as i64;
+        let mut order: Vec<((i64, i64), usize)> = (request.readings.places().iter().zip(0..))
+            .filter(|&(_, row)| given.row(row).iter().any(|value| !value.is_nan()))
+            .map(|(&place, row)| (request.grid.to_cells(place), row))
+            .map(|(place, row)| ((step(place.y), step(place.x)), row))
+            .collect();
+        order.sort_unstable();
+        let repeats: Vec<_> = order.chunk_by(|a, b| a.0 == b.0).collect();
+        let mut power = Array2::zeros((repeats.len(), given.ncols()));
+        for (mut merged, repeats) in power.rows_mut().into_iter().zip(&repeats) {
+            let standard = |relative: f64| f64::from(relative as f32);
+            if let [(_, row)] = repeats {
+                merged.zip_mut_with(&given.row(*row), |merged, value| {
+                    *merged = standard(value / unit)
+                });
+                continue;
+            }
+            for (bin, merged) in merged.indexed_iter_mut() {
+                let known = || {
+                    repeats
+                        .iter()
+                        .map(|&(_, row)| given[[row, bin]] / unit)
+                        .filter(|value| !value.is_nan())
+                };
+                *merged = standard(known().sum::<f64>() / known().count() as f64);
+            }
+        }
+        let mut bins: Vec<usize> = (0..given.ncols())
+            .filter(|&bin| power.column(bin).iter().any(|&value| value > 0.0))
+            .collect();
+        let key =
+            |bin: usize| power.column(bin).into_iter().map(|value: &f64| value.abs().to_bits());
+        bins.sort_by(|&a, &b| key(a).cmp(key(b)));
+        let power = Array2::from_shape_fn((repeats.len(), bins.len()), |(place, bin)| {
+            power[[place, bins[bin]]]
+        });
+        let places = repeats
+            .iter()
+            .map(|repeats| repeats[0].0)
+            .map(|(y, x)| Point::new(x as f64 / STEPS, y as f64 / STEPS));
+        Some(Self { request, places: places.collect(), power, unit, bins })
+    }
+
+    pub(crate) fn shape(&self) -> Shape {
+        self.request.grid.shape()
+    }
+
+    pub(crate) fn bins(&self) -> usize {
+        self.bins.len()
+    }
+
+    /// The completion with these log fields and spectra. Each emitter is put at its field's peak.
+    pub(crate) fn completion(
+        &self,
+        mut logs: Array2<f32>,
+        spectra: ArrayView2<f64>,
+        reason: String,
+    ) -> Result<Completion> {
+        let mut spectra = self.in_request_order(spectra) * self.unit;
+        let mut emitters = Vec::new();
+        for (field, (mut logs, mut spectrum)) in
+            logs.rows_mut().into_iter().zip(spectra.rows_mut()).enumerate()
+        {
+            let peak = argmax(logs.iter().map(|&log| log.into()));
+            let top = logs[peak];
+            simd::widest(
+                #[inline(always)]
+                || logs.mapv_inplace(|log| simd::exp(log - top)),
+            );
+            let gain = f64::from(top).exp();
+            spectrum.mapv_inplace(|power| (power * gain).min(f64::MAX));
+            let power_share = f64::from(logs.sum()) * (&spectrum / self.unit).sum();
+            emitters.push(Emitter {
+                field,
+                position: self.request.grid.centre(peak),
+                error_radius_m: None,
+                power_share,
+            });
+        }
+        let total: f64 = emitters.iter().map(|emitter| emitter.power_share).sum();
+        emitters.iter_mut().for_each(|emitter| emitter.power_share /= total.max(f64::MIN_POSITIVE));
+        emitters.sort_by(|a, b| b.power_share.total_cmp(&a.power_share));
+        let report = Report { method: self.request.method, reason, emitters, ..Report::default() };
+        let map = RadioMap::new(self.request.grid, logs, spectra)?;
+        Ok(Completion { map, uncertainty: None, suggestions: Vec::new(), report })
+    }
+
+    /// Columns by this survey's bins, rearranged by the request's. A silent bin gets zeros.
+    pub(crate) fn in_request_order(&self, by_bin: ArrayView2<f64>) -> Array2<f64> {
+        let mut ordered = Array2::zeros((by_bin.nrows(), self.request.readings.bins()));
+        for (column, &bin) in by_bin.axis_iter(Axis(1)).zip(&self.bins) {
+            ordered.column_mut(bin).assign(&column);
+        }
+        ordered
+    }
+}
+
+/// The completion of readings that are all zero.
+pub(crate) fn silence(request: &Request) -> Result<Completion> {
+    let (cells, bins) = (request.grid.shape().cells(), request.readings.bins());
+    Ok(Completion {
+        map: RadioMap::new(request.grid, Array2::zeros((1, cells)), Array2::zeros((1, bins)))?,
+        uncertainty: request.uncertainty.then(|| Uncertainty {
+            fields_db: Array2::zeros((1, cells)),
+            bins_db: vec![0.0; bins],
+        }),
+        suggestions: Vec::new(),
+        report: Report {
+            method: request.method,
+            reason: "Every reading is zero.".into(),
+            ..Report::default()
+        },
+    })
+}

@@ -1,0 +1,134 @@
+//! Readings that cannot be right: a glitch in one bin at one place.
+//!
+//! A reading beside an emitter also stands far above its neighbours, and is the most valuable of
+//! all. So one is set aside only if no path loss could explain it, or if the other bins at its place
+//! fit the emitters' spectra and it alone does not.
+
+use ndarray::{Array1, Array2, ArrayView1, Axis};
+use rfmap_radio::linalg::least_squares;
+use rfmap_radio::metrics::{argmax, median};
+use rfmap_radio::unmix::Subspace;
+use rfmap_radio::{DB_PER_LOG, Result};
+
+use crate::neighbours::Neighbours;
+use crate::separation;
+use crate::survey::Survey;
+
+const NEIGHBOURS: usize = 6;
+/// How far beyond all its neighbours a reading is suspect, and how far it is wild whatever the
+/// other bins say.
+const SUSPECT_DB: f64 = 4.0;
+const WILD_DB: f64 = 15.0;
+/// The steepest path loss that is believed.
+const EXPONENT: f64 = 4.0;
+/// The most glitches at one place.
+const MOST_AT_A_PLACE: usize = 3;
+
+/// Marks the wild readings as missing, and returns how many there were.
+pub(crate) fn set_aside(survey: &mut Survey) -> Result<usize> {
+    if survey.places.len() < 4 * NEIGHBOURS {
+        return Ok(0);
+    }
+    let Outliers { mut wild, suspect } = against_neighbours(survey);
+    wild.extend(against_spectra(survey, &suspect)?);
+    wild.sort_unstable();
+    wild.dedup();
+    // A bin keeps its only positive readings.
+    wild.retain(|&(_, bin)| {
+        survey.power.column(bin).iter().filter(|&&power| power > 0.0).count() > 4 * NEIGHBOURS
+    });
+    wild.iter().for_each(|&index| survey.power[index] = f64::NAN);
+    Ok(wild.len())
+}
+
+struct Outliers {
+    /// Places and bins.
+    wild: Vec<(usize, usize)>,
+    /// For each place, whether one of its readings stands out.
+    suspect: Vec<bool>,
+}
+
+fn against_neighbours(survey: &Survey) -> Outliers {
+    let index = Neighbours::new(&survey.places);
+    let around: Vec<Vec<usize>> = survey
+        .places
+        .iter()
+        .map(|&place| index.nearest(place).skip(1).take(NEIGHBOURS).collect())
+        .collect();
+    let mut outliers = Outliers { wild: Vec::new(), suspect: vec![false; around.len()] };
+    for (bin, levels) in
+        (separation::logs(survey.power.t()) * DB_PER_LOG).rows().into_iter().enumerate()
+    {
+        let steps =
+            around.iter().zip(levels).map(|(around, level)| (level - levels[around[0]]).abs());
+        let usual = median(steps.filter(|step| !step.is_nan()));
+        for (place, around) in around.iter().enumerate() {
+            let known =
+                || around.iter().map(|&other| levels[other]).filter(|level| !level.is_nan());
+            if known().count() < NEIGHBOURS / 2 {
+                continue;
+            }
+            let (above, below) = (
+                levels[place] - known().fold(f64::MIN, f64::max),
+                known().fold(f64::MAX, f64::min) - levels[place],
+            );
+            let path_loss = 10.0
+                * EXPONENT
+                * survey.places[place].distance(survey.places[around[0]]).max(1.0).log10();
+            outliers.suspect[place] |= above.max(below) > SUSPECT_DB + usual;
+            if (above - path_loss).max(below) > WILD_DB + 6.0 * usual {
+                outliers.wild.push((place, bin));
+            }
+        }
+    }
+    outliers
+}
+
+/// The readings at suspect places that alone keep them from fitting the other places' spectra.
+fn against_spectra(survey: &Survey, suspect: &[bool]) -> Result<Vec<(usize, usize)>> {
+    let (doubtful, trusted): (Vec<usize>, Vec<usize>) =
+        (0..suspect.len()).partition(|&place| suspect[place]);
+    if doubtful.is_empty() || 2 * doubtful.len() > trusted.len() {
+        return Ok(Vec::new());
+    }
+    let clean = Subspace::find(survey.power.select(Axis(0), &trusted).view(), None)?;
+    if 2 * (clean.count() + MOST_AT_A_PLACE) > survey.bins() {
+        return Ok(Vec::new());
+    }
+    // The last column takes up a floor.
+    let mut design = Array2::ones((survey.bins(), clean.count() + 1));
+    design.slice_mut(ndarray::s![.., ..-1]).assign(&clean.spectra.t());
+    design /= &clean.bin_scales.view().insert_axis(Axis(1));
+    let mut wild = Vec::new();
+    for place in doubtful {
+        let bins = glitches(&design, (&survey.power.row(place) / &clean.bin_scales).view())?;
+        wild.extend(bins.into_iter().map(|bin| (place, bin)));
+    }
+    Ok(wild)
+}
+
+/// The bins whose removal, one by one, makes `design` fit `values` far better.
+fn glitches(design: &Array2<f64>, values: ArrayView1<f64>) -> Result<Vec<usize>> {
+    let mut kept: Vec<usize> = (0..values.len()).filter(|&bin| !values[bin].is_nan()).collect();
+    let misfits = |kept: &[usize]| -> Result<Array1<f64>> {
+        let (design, values) =
+            (design.select(Axis(0), kept), values.select(Axis(0), kept).insert_axis(Axis(1)));
+        Ok((design.dot(&least_squares(design.view(), values.view())?) - values)
+            .pow2()
+            .remove_axis(Axis(1)))
+    };
+    let (mut removed, mut left) = (Vec::new(), misfits(&kept)?);
+    let before = left.sum();
+    let energy: f64 = kept.iter().map(|&bin| values[bin].powi(2)).sum();
+    while removed.len() < MOST_AT_A_PLACE
+        && kept.len() > 2 * design.ncols()
+        && before > 1e-6 * energy
+    {
+        removed.push(kept.remove(argmax(left.iter().copied())));
+        left = misfits(&kept)?;
+        if left.sum() < 0.05 * before {
+            return Ok(removed);
+        }
+    }
+    Ok(Vec::new())
+}
