@@ -7,7 +7,7 @@ use std::time::Duration;
 use futures::FutureExt;
 use rfmap_proto::v1::{Assignment, Directive, Outcome};
 use tokio::sync::watch;
-use tokio::time::timeout;
+use tokio::time::{Instant, sleep_until, timeout_at};
 use tokio_util::sync::CancellationToken;
 
 use crate::Config;
@@ -17,8 +17,9 @@ use crate::reporter::Reporter;
 use crate::stint::Stint;
 use crate::stop::{Interrupt, Result, Stop};
 
-/// How long an idle rank leaves it to rank 0 to store their last step.
-const DEFERENCE: Duration = Duration::from_secs(2);
+/// Ranks that stop together hold the same step, and one checkpoint is enough. So each leaves it to
+/// the lower ones first, for this long with each doubling of its rank.
+const DEFERENCE: Duration = Duration::from_millis(500);
 
 pub(crate) struct Agent {
     config: Config,
@@ -122,8 +123,11 @@ impl Agent {
 
     /// Whether the steps in memory are safe without a checkpoint: the run goes on here.
     async fn goes_on_after(&self, last: &Assignment) -> bool {
-        let patience = if last.rank == 0 { Duration::ZERO } else { DEFERENCE };
-        let next = timeout(patience, self.next_assignment()).await.ok().flatten();
+        let turn = Instant::now() + DEFERENCE * (u32::BITS - last.rank.leading_zeros());
+        let next = timeout_at(turn, self.next_assignment()).await.ok().flatten();
+        if next.is_none() {
+            sleep_until(turn).await;
+        }
         next.is_some_and(|next| next.run == last.run)
     }
 
