@@ -3,7 +3,7 @@
 use rfmap_proto::v1::RunState;
 
 use crate::rig::{Cluster, assert_identical, events, first_step};
-use crate::support::{Role, Sandbox, wait_until};
+use crate::support::{Role, wait_until};
 
 fn step_of(trainer: &Role) -> f64 {
     trainer.metric("rfmap_trainer_step ").unwrap()
@@ -42,8 +42,7 @@ fn training_goes_on_without_a_coordinator_and_a_new_one_picks_up_every_run() {
 
 #[test]
 fn a_new_coordinator_and_new_members_resume_from_the_store() {
-    let mut cluster =
-        Cluster::custom(Sandbox::new().with_env([("RFMAP_STORE", "store")]), "127.0.0.1", "3s");
+    let mut cluster = Cluster::with_lease("127.0.0.1", "3s");
     let (mut worker, mut trainer) = (cluster.slow_worker("w"), cluster.trainer("old"));
     cluster.submit("--checkpoint-every 5");
     let before = cluster.until("a checkpoint", |run| run.checkpoint_step > 0);

@@ -4,7 +4,7 @@ use rfmap_proto::v1::RunState;
 
 use crate::rig::{Cluster, Island, assert_identical, assert_within_rounding};
 use crate::rig::{events, first_step, in_namespaces};
-use crate::support::{Role, Sandbox, Signal};
+use crate::support::{Role, Signal};
 
 #[test]
 fn the_others_go_on_from_the_last_step_when_a_rank_is_killed_and_rank_0_too() {
@@ -73,7 +73,7 @@ fn sigterm_loses_no_step_even_when_every_trainer_gets_it() {
 
 #[test]
 fn a_frozen_rank_is_evicted_cannot_commit_and_rejoins() {
-    let cluster = with_short_lease("127.0.0.1");
+    let cluster = Cluster::with_lease("127.0.0.1", "3s");
     let victim = cluster.trainer("a");
     lose_and_regain(&cluster, victim, |victim, is_present| {
         victim.signal(if is_present { Signal::CONT } else { Signal::STOP });
@@ -84,16 +84,12 @@ fn a_frozen_rank_is_evicted_cannot_commit_and_rejoins() {
 fn a_rank_that_is_cut_off_is_evicted_cannot_commit_and_rejoins() {
     in_namespaces(|| {
         let island = Island::new();
-        let cluster = with_short_lease(Island::MAINLAND);
+        let cluster = Cluster::with_lease(Island::MAINLAND, "3s");
         let trainer =
             cluster.member("trainer", "a", &format!("--device cpu --advertise {}", Island::HOST));
         let victim = cluster.admit("a", &mut island.host(&trainer));
         lose_and_regain(&cluster, victim, |_, is_present| island.set_connected(is_present));
     });
-}
-
-fn with_short_lease(host: &str) -> Cluster {
-    Cluster::custom(Sandbox::new().with_env([("RFMAP_STORE", "store")]), host, "3s")
 }
 
 /// Rank 0, named `a`, goes silent. A spare takes its place, and gives it back later.

@@ -25,6 +25,15 @@ fn one_two_and_three_ranks_agree_on_uneven_shares() {
             assert_identical(&cluster.trained(&name), ranks);
         }
     }
+
+    // Ranks share the validation set, and fine-tuning starts all of them from the given weights.
+    cluster.sandbox.ok("models export on-1 --out on-1.safetensors");
+    cluster.call("train recipe.toml --name tuned --ranks 2 --steps 1 --init on-1.safetensors");
+    let last = |run: &str| cluster.run_named(run).progress.unwrap().validation_error.unwrap();
+    let before_tuning = cluster.run_named("tuned").curve[0].validation_error.unwrap();
+    for error in [last("on-2"), last("on-3"), before_tuning] {
+        assert!((error / last("on-1") - 1.0).abs() < 1e-5, "{error} against {}", last("on-1"));
+    }
 }
 
 #[test]

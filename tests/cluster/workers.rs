@@ -3,7 +3,7 @@
 use rfmap_proto::v1::RunState;
 
 use crate::rig::{Cluster, assert_identical};
-use crate::support::{Role, Sandbox, Signal, wait_until};
+use crate::support::{Role, Signal, wait_until};
 
 fn until_it_serves(worker: &Role) {
     wait_until("samples from a worker", || worker.metric("rfmap_worker_samples_total") > Some(0.0));
@@ -32,8 +32,7 @@ fn streams_move_when_workers_are_added_and_killed() {
 
 #[test]
 fn streams_leave_a_frozen_worker_at_its_lease() {
-    let cluster =
-        Cluster::custom(Sandbox::new().with_env([("RFMAP_STORE", "store")]), "127.0.0.1", "3s");
+    let cluster = Cluster::with_lease("127.0.0.1", "3s");
     let (steady, mut frozen) = (cluster.slow_worker("steady"), cluster.worker("frozen", ""));
     let trainer = cluster.trainer("a");
     cluster.submit("");

@@ -31,7 +31,11 @@ pub(crate) struct Worker {
 impl Cluster {
     /// On loopback and the folder `store`, with a lease that never runs out in a test.
     pub(crate) fn start() -> Self {
-        Self::custom(Sandbox::new().with_env([("RFMAP_STORE", "store")]), "127.0.0.1", "1h")
+        Self::with_lease("127.0.0.1", "1h")
+    }
+
+    pub(crate) fn with_lease(host: &str, lease: &str) -> Self {
+        Self::custom(Sandbox::new().with_env([("RFMAP_STORE", "store")]), host, lease)
     }
 
     /// The sandbox's variables must name the store.

@@ -22,6 +22,12 @@ pub(crate) use relay::Relay;
 
 use crate::support::Process;
 
+/// A number from the environment.
+pub(crate) fn setting(name: &str, default: u64) -> u64 {
+    let parse = |text: String| text.parse().unwrap_or_else(|error| panic!("{name}: {error}"));
+    std::env::var(name).map_or(default, parse)
+}
+
 /// The lines of a role's JSON log whose message holds `text`.
 pub(crate) fn events(process: &Process, text: &str) -> Vec<Value> {
     let has_text = |line: &Value| line["message"].as_str().is_some_and(|said| said.contains(text));

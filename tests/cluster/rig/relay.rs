@@ -9,8 +9,8 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::runtime::Runtime;
 use tokio::sync::{Mutex, watch};
 
-/// The speed of a slow relay: about ten steps of the test recipe a second.
-const SLOW_BYTES_PER_SECOND: f64 = 220e3;
+/// The speed of a slow relay: about seven steps of the test recipe a second.
+const SLOW_BYTES_PER_SECOND: f64 = 160e3;
 
 /// It relays until its runtime ends.
 pub(crate) struct Relay {
