@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from pyarrow import flight
+from pyarrow import flight  # type: ignore[import-untyped]
 from torch import Tensor, nn
 from torch.nn import functional
 
