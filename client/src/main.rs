@@ -137,6 +137,7 @@ impl Command {
 
 fn main() -> ExitCode {
     exit_quietly_when_printing_fails();
+    keep_freed_buffers();
     match run(Cli::parse()) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
@@ -176,6 +177,13 @@ fn is_usage(error: &anyhow::Error) -> bool {
 fn is_closed_pipe(error: &anyhow::Error) -> bool {
     let of_json = error.downcast_ref().and_then(serde_json::Error::io_error_kind);
     of_json.or(error.downcast_ref().map(io::Error::kind)) == Some(io::ErrorKind::BrokenPipe)
+}
+
+/// Stops glibc from handing a network's buffers back to the kernel after every pass, only to fault
+/// them in again for the next. It raises its thresholds for that to fit the largest block under
+/// 32 MiB that has been freed: see M_MMAP_THRESHOLD in mallopt(3). This one is never touched.
+fn keep_freed_buffers() {
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(31 << 20)));
 }
 
 /// `println!` panics on a closed pipe, where other commands just end.

@@ -8,11 +8,9 @@ fn many_files(sandbox: &Sandbox, count: u64) -> String {
     let names: Vec<_> = (0..count).map(|seed| format!("{seed}.csv")).collect();
     let flags: Vec<_> =
         (0..).zip(&names).map(|(seed, name)| write_readings(sandbox, name, seed)).collect();
-    format!(
-        "complete {} --method dowjons --out-dir maps --format npy {}",
-        names.join(" "),
-        flags[0]
-    )
+    // Fine cells make the maps last long enough for a fault to find some in progress.
+    let flags = flags[0].replace("--cell 1", "--cell 0.25");
+    format!("complete {} --method dowjons --out-dir maps --format npy {flags}", names.join(" "))
 }
 
 fn maps(sandbox: &Sandbox) -> usize {
@@ -31,30 +29,32 @@ fn refused_requests_are_sent_again() {
 #[test]
 fn killing_one_of_two_replicas_loses_no_request() {
     let sandbox = Sandbox::new();
-    let (mut doomed, survivor) = (serve(&sandbox, ""), serve(&sandbox, ""));
+    let (mut doomed, survivor) =
+        (serve(&sandbox, "--max-running 1"), serve(&sandbox, "--max-running 1"));
     let servers = format!("--server {},{}", doomed.url, survivor.url);
     let mut command =
-        sandbox.spawn(&format!("{} {servers} --log-level info", many_files(&sandbox, 100)));
+        sandbox.spawn(&format!("{} {servers} --log-level info", many_files(&sandbox, 24)));
     wait_until("both replicas to answer", || {
         [&doomed, &survivor].iter().all(|server| ended(server, "dowjons", "ok") > 0)
     });
     doomed.kill();
     command.wait().failure(0, "trying again");
-    assert_eq!(maps(&sandbox), 100);
+    assert_eq!(maps(&sandbox), 24);
 }
 
 #[test]
 fn a_restart_of_the_only_replica_loses_no_request() {
     let sandbox = Sandbox::new();
-    let mut first = serve(&sandbox, "");
+    // With a short queue, its drain leaves most of the requests for its successor.
+    let mut first = serve(&sandbox, "--max-running 1 --max-waiting 1");
     let mut command =
-        sandbox.spawn(&format!("{} --server {}", many_files(&sandbox, 100), first.url));
+        sandbox.spawn(&format!("{} --server {}", many_files(&sandbox, 12), first.url));
     wait_until("an answer", || ended(&first, "dowjons", "ok") > 0);
     first.signal(Signal::TERM);
     first.wait().success();
     let second = serve(&sandbox, &format!("--listen {}", first.address()));
     command.wait().success();
-    assert_eq!(maps(&sandbox), 100);
+    assert_eq!(maps(&sandbox), 12);
     assert!(ended(&second, "dowjons", "ok") > 0);
 }
 

@@ -47,12 +47,11 @@ impl Remote {
         let message = rfmap_wire::encode_request(&request, model_name(model)?);
         drop(request);
         let answer = self.persist(message, deadline);
-        match deadline {
-            Some(deadline) => timeout_at(deadline, answer)
-                .await
-                .ok()
-                .context("the deadline passed before the map was done")?,
-            None => answer.await,
+        let Some(deadline) = deadline else { return answer.await };
+        match timeout_at(deadline, answer).await {
+            // tonic's own timer may fire first, and reads as a cancellation.
+            Ok(answer) if answer.is_ok() || Instant::now() < deadline => answer,
+            _ => bail!("the deadline passed before the map was done"),
         }
     }
 

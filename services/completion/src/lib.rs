@@ -10,6 +10,7 @@ mod config;
 mod engine;
 mod error;
 mod grpc;
+mod heap;
 mod limits;
 mod memory;
 mod metrics;

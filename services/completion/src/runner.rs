@@ -19,6 +19,7 @@ use rfmap_recipe::TrainedModel;
 use self::crew::{Crew, Load, Plan, Run};
 use crate::Config;
 use crate::config::Hardware;
+use crate::heap::Trimming;
 use crate::metrics::Metrics;
 
 /// Passes up to this many times the batch budget have a thread apart from still larger ones.
@@ -33,7 +34,7 @@ static LIBTORCH: RwLock<()> = RwLock::new(());
 pub(crate) struct Runner {
     /// Passes that fit the batch budget have a thread for each core. Larger ones would hold those
     /// up, so they go to a thread that may use every core, and the largest to another.
-    crews: [Crew; 3],
+    crews: Vec<Crew>,
     batch_cells: usize,
     clients: Arc<AtomicUsize>,
 }
@@ -88,13 +89,20 @@ impl Runner {
         let small =
             Crew::start(plan(threads, if warm { threads } else { 1 }), load(1, warm), metrics)?;
         let large = || Crew::start(plan(1, 0), load(hardware.threads, false), metrics);
-        Ok(Self { crews: [small, large()?, large()?], batch_cells, clients })
+        Ok(Self { crews: vec![small, large()?, large()?], batch_cells, clients })
     }
 
     /// A way in for a request that `cancel` stops.
     pub(crate) fn client<'a>(&'a self, cancel: &'a Cancel) -> Client<'a> {
         self.clients.fetch_add(1, Relaxed);
         Client { runner: self, cancel }
+    }
+}
+
+impl Drop for Runner {
+    fn drop(&mut self) {
+        let _trimming = Trimming::start();
+        self.crews.clear();
     }
 }
 

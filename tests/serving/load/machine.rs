@@ -9,7 +9,7 @@ use rfmap_radio::simulate::Scenario;
 use rfmap_radio::{Method, Request};
 use rfmap_rpc::{Channel, Connector};
 
-use crate::support::{Role, Sandbox};
+use crate::support::{Role, Sandbox, TINY_RECIPE};
 
 /// Servers get the first half of the cores and their callers the rest, so that making the load
 /// takes nothing from the server. With one core, or without `taskset`, they share.
@@ -41,6 +41,14 @@ impl Machine {
     pub(crate) fn serve(&self, flags: &str) -> Role {
         let _moved = self.on_server_cores();
         self.sandbox.role(&format!("serve --threads {} {flags}", self.threads))
+    }
+
+    /// Publishes a barely trained model as `name`, large enough to show in a process's memory.
+    pub(crate) fn publish_large_model(&self, name: &str) {
+        let recipe = TINY_RECIPE.replace("width = 8", "width = 192");
+        self.sandbox.write("large.toml", recipe);
+        self.sandbox.ok(&format!("train large.toml --name {name} --steps 1 --threads 1"));
+        self.sandbox.ok(&format!("models publish {name}"));
     }
 
     /// Moves this process, and any that it starts, to the servers' cores until the guard drops.

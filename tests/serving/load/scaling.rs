@@ -63,14 +63,16 @@ pub(crate) async fn city(machine: &Machine) {
 }
 
 pub(crate) async fn unloading(machine: &Machine) {
-    println!("\n## Loading, using and unloading a model\n");
+    machine.publish_large_model("large");
+    let server = machine.serve("");
+    let message = encode_request(&request(&Scenario::default(), Method::Nasdac, 1), "large");
+    println!("\n## Loading, using and unloading a model, from {:.0} MiB\n", resident_mib(&server));
     println!("| round | MiB loaded | MiB unloaded |\n|---|---|---|");
-    let (server, request) = (machine.serve(""), request(&Scenario::default(), Method::Nasdac, 1));
-    for round in 1..=if machine.is_smoke { 2 } else { 30 } {
-        ask(&server, &request).await;
+    for round in 1..=if machine.is_smoke { 1 } else { 10 } {
+        client(&server).complete(message.clone()).await.unwrap();
         let loaded = resident_mib(&server);
-        client(&server).unload_model(UnloadModelRequest { name: "default".into() }).await.unwrap();
-        if round == 1 || round % 10 == 0 {
+        client(&server).unload_model(UnloadModelRequest { name: "large".into() }).await.unwrap();
+        if round == 1 || round % 5 == 0 {
             println!("| {round} | {loaded:.0} | {:.0} |", resident_mib(&server));
         }
     }

@@ -7,6 +7,7 @@ use rfmap_store::{Name, Store};
 use rfmap_wire::ModelId;
 
 use crate::config::Hardware;
+use crate::heap::Trimming;
 use crate::metrics::Metrics;
 use crate::runner::Runner;
 use crate::{Config, Error, Result};
@@ -57,6 +58,8 @@ impl Loader {
 
     /// One published version, or the built-in model for version 0.
     pub(crate) async fn version(&self, name: &Name, version: u32) -> Result<Arc<Loaded>> {
+        // The file's bytes are needed only while it is read.
+        let _trimming = Trimming::start();
         let model = match version {
             0 => TrainedModel::builtin(name.as_str())
                 .ok_or_else(|| rfmap_store::Error::NoModel(name.clone()))?,
