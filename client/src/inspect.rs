@@ -61,7 +61,8 @@ pub(crate) struct ReadArgs {
     #[arg(long, value_name = "NAME", help_heading = HEADING)]
     sheet: Option<String>,
     /// Refuse a file that is larger than this once decompressed
-    #[arg(long, value_name = "MIB", default_value_t = limits::INPUT_BYTES >> 20, help_heading = HEADING)]
+    #[arg(long, value_name = "MIB", default_value_t = limits::INPUT_BYTES >> 20,
+        help_heading = HEADING)]
     max_input_mb: u64,
 }
 
@@ -99,11 +100,21 @@ pub(crate) async fn run(args: Args) -> Result<()> {
             .map(|(name, role)| json!({ "name": name, "role": role }))
             .collect();
         return print_json(&json!({
-            "format_version": 1, "file": file_name(&args.file), "format": origin.format, "layout": origin.layout,
-            "columns": columns, "unit": survey.unit, "geographic": survey.frame.is_geographic(),
-            "bounds": [west, south, east, north], "extent_m": [bounds.width(), bounds.height()],
-            "rows": origin.rows, "places": survey.readings.places().len(), "repeats": origin.repeats, "bins": bins,
-            "warnings": survey.warnings, "assumptions": survey.assumptions,
+            "format_version": 1,
+            "file": file_name(&args.file),
+            "format": origin.format,
+            "layout": origin.layout,
+            "columns": columns,
+            "unit": survey.unit,
+            "geographic": survey.frame.is_geographic(),
+            "bounds": [west, south, east, north],
+            "extent_m": [bounds.width(), bounds.height()],
+            "rows": origin.rows,
+            "places": survey.readings.places().len(),
+            "repeats": origin.repeats,
+            "bins": bins,
+            "warnings": survey.warnings,
+            "assumptions": survey.assumptions,
         }));
     }
     let [x, y] = survey.frame.names();

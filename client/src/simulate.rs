@@ -53,46 +53,57 @@ pub(crate) struct Args {
     #[arg(long, default_value_t = 0, help_heading = SCENE)]
     seed: u64,
     /// Cells across and up; the first is centred on 0,0
-    #[arg(long, value_name = "COLUMNSxROWS", default_value = "51x51", value_parser = shape, help_heading = SCENE)]
+    #[arg(long, value_name = "COLUMNSxROWS", default_value = "51x51", value_parser = shape,
+        help_heading = SCENE)]
     size: Shape,
     /// The side of a cell
-    #[arg(long, value_name = "METRES", default_value_t = Scenario::default().cell_m, help_heading = SCENE)]
+    #[arg(long, value_name = "METRES", default_value_t = Scenario::default().cell_m,
+        help_heading = SCENE)]
     cell: f64,
     /// The number of frequency bins
     #[arg(long, value_name = "N", default_value_t = Scenario::default().bins, help_heading = SCENE)]
     bins: usize,
     /// The number of emitters
-    #[arg(long, value_name = "N", default_value_t = Scenario::default().emitters, help_heading = SCENE)]
+    #[arg(long, value_name = "N", default_value_t = Scenario::default().emitters,
+        help_heading = SCENE)]
     emitters: usize,
     /// How the emitters share the bins: overlapping, separable or dense
-    #[arg(long, value_name = "KIND", default_value = "overlapping", value_parser = named::<Occupancy>, help_heading = SCENE)]
+    #[arg(long, value_name = "KIND", default_value = "overlapping",
+        value_parser = named::<Occupancy>, help_heading = SCENE)]
     occupancy: Occupancy,
     /// How far each emitter's power may lie from the common level
-    #[arg(long, value_name = "DB", default_value_t = Scenario::default().power_spread_db, help_heading = SCENE)]
+    #[arg(long, value_name = "DB", default_value_t = Scenario::default().power_spread_db,
+        help_heading = SCENE)]
     power_spread: f64,
     /// The path-loss exponent, or the range that each emitter's is drawn from
-    #[arg(long, value_name = "LOW[,HIGH]", default_value = "2,2.5", value_parser = range, help_heading = SCENE)]
+    #[arg(long, value_name = "LOW[,HIGH]", default_value = "2,2.5", value_parser = range,
+        help_heading = SCENE)]
     exponent: [f64; 2],
     /// The radius within which there is no path loss [default: two cells]
     #[arg(long, value_name = "METRES", help_heading = SCENE)]
     near_field: Option<f64>,
     /// The standard deviation of the shadowing
-    #[arg(long, value_name = "DB", default_value_t = Scenario::default().shadowing_db, help_heading = SCENE)]
+    #[arg(long, value_name = "DB", default_value_t = Scenario::default().shadowing_db,
+        help_heading = SCENE)]
     shadowing: f64,
     /// The distance over which the shadowing's correlation falls to 1/e
-    #[arg(long, value_name = "METRES", default_value_t = Scenario::default().decorrelation_m, help_heading = SCENE)]
+    #[arg(long, value_name = "METRES", default_value_t = Scenario::default().decorrelation_m,
+        help_heading = SCENE)]
     decorrelation: f64,
     /// The share of the cells that hold a sensor
-    #[arg(long, value_name = "SHARE", default_value_t = Scenario::default().sampled, help_heading = SCENE)]
+    #[arg(long, value_name = "SHARE", default_value_t = Scenario::default().sampled,
+        help_heading = SCENE)]
     sampled: f64,
     /// Where the sensors stand: uniform, corridors, roads or clusters
-    #[arg(long, value_name = "KIND", default_value = "uniform", value_parser = named::<Mask>, help_heading = SCENE)]
+    #[arg(long, value_name = "KIND", default_value = "uniform", value_parser = named::<Mask>,
+        help_heading = SCENE)]
     mask: Mask,
     /// The map's energy over the noise's [default: no noise]
     #[arg(long, value_name = "DB", help_heading = SCENE)]
     snr: Option<f64>,
     /// The noise's distribution: uniform or exponential
-    #[arg(long, value_name = "KIND", default_value = "uniform", value_parser = named::<Noise>, help_heading = SCENE)]
+    #[arg(long, value_name = "KIND", default_value = "uniform", value_parser = named::<Noise>,
+        help_heading = SCENE)]
     noise: Noise,
 }
 
@@ -200,8 +211,13 @@ fn emitters(scene: &Scene) -> Vec<Emitter> {
 fn show(summary: &Summary, args: &Args) -> Result<()> {
     if args.json {
         return print_json(&json!({
-            "format_version": summary.format_version, "seed": args.seed, "unit": summary.unit, "places": summary.places,
-            "bins": summary.bins, "grid": summary.grid, "emitters": summary.emitters,
+            "format_version": summary.format_version,
+            "seed": args.seed,
+            "unit": summary.unit,
+            "places": summary.places,
+            "bins": summary.bins,
+            "grid": summary.grid,
+            "emitters": summary.emitters,
         }));
     }
     let grid = format!(

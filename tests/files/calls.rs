@@ -8,7 +8,8 @@ fn one_bad_file_does_not_stop_the_others() {
     sandbox.write("bad.csv", "x_m,y_m,a\n0,0,-50\n1,1,hall,-50\n");
     sandbox.write("last.csv", sandbox.read("survey.csv"));
     let call = format!(
-        "complete survey.csv bad.csv absent.csv last.csv {QUICK} --out-dir maps --report about.json --json"
+        "complete survey.csv bad.csv absent.csv last.csv {QUICK} --out-dir maps --report \
+         about.json --json"
     );
     let outcome = sandbox.run(&call).failure(1, "bad.csv: line 3").failure(1, "2 of 4 files");
     assert_eq!(

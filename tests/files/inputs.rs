@@ -43,7 +43,11 @@ fn every_container_gives_the_same_map() {
 #[test]
 fn inspect_shows_how_a_file_was_read() {
     let sandbox = Sandbox::new();
-    sandbox.write("walk.txt", "Note;Lng;Latitude;Freq MHz;RSSI (dBm)\na;0;0;868;-50\nb;11,5;48,1;868;-60\nc;11,501;48,1;868;-70,5\nd;11,501;48,1;915;\n");
+    sandbox.write(
+        "walk.txt",
+        "Note;Lng;Latitude;Freq MHz;RSSI \
+     (dBm)\na;0;0;868;-50\nb;11,5;48,1;868;-60\nc;11,501;48,1;868;-70,5\nd;11,501;48,1;915;\n",
+    );
     let report = sandbox.json("inspect walk.txt");
     let roles: Vec<_> =
         report["columns"].as_array().unwrap().iter().map(|column| &column["role"]).collect();
@@ -78,7 +82,10 @@ fn awkward_surveys_give_finite_maps() {
         "zeros.csv",
         "x_m,y_m,a (mW),b (mW)\n0,0,1e-12,0\n5,0,0,0\n0,5,3e-12,0\n5,5,2e-13,0\n",
     );
-    let log = sandbox.ok("complete road.csv spot.csv zeros.csv --out-dir maps --format csv,png --uncertainty spread.csv").stderr;
+    let log = sandbox
+        .ok("complete road.csv spot.csv zeros.csv --out-dir maps --format csv,png \
+     --uncertainty spread.csv")
+        .stderr;
     assert!(
         log.contains("road.csv: 1 bin never heard")
             && log.contains("spot.csv: every reading is from one place"),

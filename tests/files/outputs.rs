@@ -2,8 +2,9 @@
 
 use super::*;
 
-const EVERY_FORMAT: &str = "--out-dir out --format npy,npz,csv,parquet,tif,geojson,png --report out/report.json --report out/report.html \
-    --uncertainty out/spread.npy --uncertainty out/spread.csv --uncertainty out/spread.tif --uncertainty out/spread.png --suggest 2";
+const EVERY_FORMAT: &str = "--out-dir out --format npy,npz,csv,parquet,tif,geojson,png --report \
+    out/report.json --report out/report.html --uncertainty out/spread.npy --uncertainty \
+    out/spread.csv --uncertainty out/spread.tif --uncertainty out/spread.png --suggest 2";
 
 #[test]
 fn every_format_holds_the_same_map_in_a_projected_system() {

@@ -37,10 +37,12 @@ pub(crate) struct Args {
 
     /// The centres of the first and last cells; in degrees, west,south,east,north [default: around
     /// the readings and the --at points]
-    #[arg(long, value_name = "X0,Y0,X1,Y1", allow_hyphen_values = true, value_parser = corners, help_heading = GRID)]
+    #[arg(long, value_name = "X0,Y0,X1,Y1", allow_hyphen_values = true, value_parser = corners,
+        help_heading = GRID)]
     pub(super) bounds: Option<[f64; 4]>,
     /// The side of a cell [default: to suit the readings]
-    #[arg(long, value_name = "METRES", allow_negative_numbers = true, value_parser = cell, help_heading = GRID)]
+    #[arg(long, value_name = "METRES", allow_negative_numbers = true, value_parser = cell,
+        help_heading = GRID)]
     pub(super) cell: Option<f64>,
     /// A table of points: .csv, .parquet and .npy outputs get a row for each, in order
     #[arg(long, value_name = "POINTS.csv", help_heading = GRID)]
@@ -57,7 +59,8 @@ pub(crate) struct Args {
     #[arg(long, value_name = "DIR", help_heading = OUTPUT)]
     pub(super) out_dir: Option<PathBuf>,
     /// The formats for --out-dir [default: npy]
-    #[arg(long, value_name = "EXT,...", value_delimiter = ',', requires = "out_dir", conflicts_with = "out", help_heading = OUTPUT)]
+    #[arg(long, value_name = "EXT,...", value_delimiter = ',', requires = "out_dir",
+        conflicts_with = "out", help_heading = OUTPUT)]
     pub(super) format: Vec<Format>,
     /// The standard deviation of a new reading, in dB, laid out as the map; with several files,
     /// STEM.FILE for each
@@ -67,7 +70,8 @@ pub(crate) struct Args {
     #[arg(long, value_name = "FILE", help_heading = OUTPUT)]
     pub(super) report: Vec<PathBuf>,
     /// Name the N places where new readings would help most
-    #[arg(long, value_name = "N", default_value_t = 0, hide_default_value = true, help_heading = OUTPUT)]
+    #[arg(long, value_name = "N", default_value_t = 0, hide_default_value = true,
+        help_heading = OUTPUT)]
     pub(super) suggest: usize,
     /// What pictures show: a bin's label, a frequency, or a range such as 2400-2450MHz [default: total power]
     #[arg(long, help_heading = OUTPUT)]

@@ -29,7 +29,8 @@ impl Truth {
         let wanted = [grid.shape().rows, grid.shape().columns, survey.bins.len()];
         if array.shape() != wanted {
             let cause = format!(
-                "its shape is {:?} and the map's is {wanted:?}: give the truth's grid with --bounds and --cell",
+                "its shape is {:?} and the map's is {wanted:?}: give the truth's grid with \
+                 --bounds and --cell",
                 array.shape()
             );
             return Err(Error::malformed(cause).in_file(path));

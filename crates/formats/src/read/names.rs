@@ -4,25 +4,31 @@ use crate::unit::frequency_in;
 use crate::{FrequencyUnit, Role, Unit};
 
 /// Stems of names, once case and punctuation are gone. A unit may follow.
-const X: &str = "x posx xpos positionx xposition locx xloc locationx xcoord coordx xcoordinate coordinatex easting utmx utme utmeasting sensorx rxx";
-const Y: &str = "y posy ypos positiony yposition locy yloc locationy ycoord coordy ycoordinate coordinatey northing utmy utmn utmnorthing sensory rxy";
+const X: &str = "x posx xpos positionx xposition locx xloc locationx xcoord coordx xcoordinate \
+    coordinatex easting utmx utme utmeasting sensorx rxx";
+const Y: &str = "y posy ypos positiony yposition locy yloc locationy ycoord coordy ycoordinate \
+    coordinatey northing utmy utmn utmnorthing sensory rxy";
 const LAT: &str = "lat latitude latitud breite breitengrad";
 const LON: &str = "lon lng long longitude longitud longitudine länge laenge längengrad";
-const FREQUENCY: &str = "freq frequency frequenz frequence fréquence frecuencia centerfreq centrefreq centerfrequency \
-    centrefrequency carrierfrequency channelfrequency";
-const POWER: &str = "power pwr rssi rss rsrp ssrsrp rscp rxlev rxlevel rxpower receivedpower signal signallevel signalstrength \
-    strength level powerlevel amplitude magnitude psd value reading pegel leistung puissance potencia";
+const FREQUENCY: &str = "freq frequency frequenz frequence fréquence frecuencia centerfreq \
+    centrefreq centerfrequency centrefrequency carrierfrequency channelfrequency";
+const POWER: &str = "power pwr rssi rss rsrp ssrsrp rscp rxlev rxlevel rxpower receivedpower \
+    signal signallevel signalstrength strength level powerlevel amplitude magnitude psd value \
+    reading pegel leistung puissance potencia";
 /// Names of a long table's bins, the most telling first.
-const LABEL: &str = "channel chan ch kanal bin band label bssid mac macaddress transmitter tx txid ap emitter beacon cellid pci ssid";
+const LABEL: &str = "channel chan ch kanal bin band label bssid mac macaddress transmitter tx \
+    txid ap emitter beacon cellid pci ssid";
 const TRANSMITTER: &str = "bssid mac macaddress";
 const FILE: &str = "file filename filepath path log logfile";
 /// Columns of numbers that are no readings.
-const SPARE: &str = "id idx index no nr num number n row unnamed0 fid objectid seq sequence sample samples count point pointid place \
-    site station sensor sensorid node nodeid device deviceid name note notes comment comments remark remarks description \
-    t time timestamp date datetime epoch unixtime utc gpstime firstseen year month day hour minute second duration \
-    z posz alt altitude elevation ele height floor building room accuracy acc hdop vdop pdop sats satellites fix quality \
-    speed heading bearing course azimuth orientation distance temperature temp humidity battery gain antenna \
-    txpower eirp snr sinr rsrq noise noisefloor bandwidth bw rbw std stddev";
+const SPARE: &str = "id idx index no nr num number n row unnamed0 fid objectid seq sequence \
+    sample samples count point pointid place site station sensor sensorid node nodeid device \
+    deviceid name note notes comment comments remark remarks description t time timestamp date \
+    datetime epoch unixtime utc gpstime firstseen year month day hour minute second duration z \
+    posz alt altitude elevation ele height floor building room accuracy acc hdop vdop pdop sats \
+    satellites fix quality speed heading bearing course azimuth orientation distance temperature \
+    temp humidity battery gain antenna txpower eirp snr sinr rsrq noise noisefloor bandwidth bw \
+    rbw std stddev";
 const SPARE_UNITS: &str = "s ms us ns utc c deg kmh mps percent";
 const LENGTHS: [(&str, f64); 5] = [
     ("m meter meters metre metres", 1.0),

@@ -112,7 +112,8 @@ impl Positions {
         };
         if self.geographic && !(north.abs() <= 90.0 && (-180.0..=360.0).contains(&east)) {
             let cause = format!(
-                "latitude {north}, longitude {east} is not on the Earth; if the columns are swapped, pass --column lat=NAME --column lon=NAME"
+                "latitude {north}, longitude {east} is not on the Earth; if the columns are \
+                 swapped, pass --column lat=NAME --column lon=NAME"
             );
             return Err(Error::malformed(cause));
         }
@@ -131,7 +132,12 @@ impl Positions {
         }
         if self.metres == [None; 2] {
             let [x, y] = &self.names;
-            tally.assume(format!("{} and {} are taken as metres; for degrees, pass --column lon={x} --column lat={y}", quoted(x), quoted(y)));
+            tally.assume(format!(
+                "{} and {} are taken as metres; for degrees, pass --column \
+             lon={x} --column lat={y}",
+                quoted(x),
+                quoted(y)
+            ));
         }
         self.plane()
     }

@@ -107,7 +107,8 @@ impl Power {
         }
         if !(0.0..=1e100).contains(&number) {
             return Err(Error::ambiguous(format!(
-                "{} in column {} cannot be linear power ({}): pass --unit dbm for decibels, or --missing {cell} if it means not heard",
+                "{} in column {} cannot be linear power ({}): pass --unit dbm for decibels, or \
+                 --missing {cell} if it means not heard",
                 quoted(cell),
                 quoted(column),
                 self.unit
@@ -123,7 +124,8 @@ impl Power {
         };
         let describe = |extreme: &Extreme, level: f64| {
             format!(
-                "{} of exactly {level} {}, far from all others: pass --missing {level} if that means not heard",
+                "{} of exactly {level} {}, far from all others: pass --missing {level} if that \
+                 means not heard",
                 counted(extreme.count, "reading"),
                 self.unit
             )
@@ -203,7 +205,11 @@ fn unit_of_values(head: &Head, columns: &[usize], tally: &mut Tally) -> Result<U
         return Ok(Unit::Dbm);
     }
     if least >= 0.0 && (most < 1.0 || least_positive < 1e-3) {
-        tally.assume("the file names no unit, so its small positive readings are taken as linear power; --unit sets it".to_owned());
+        tally.assume(
+            "the file names no unit, so its small positive readings are taken as \
+         linear power; --unit sets it"
+                .to_owned(),
+        );
         return Ok(Unit::Linear);
     }
     let cause = format!(

@@ -120,6 +120,7 @@ impl Hop {
 
 fn not_a_hop() -> Error {
     Error::malformed(
-        "expected a sweep row, `date, time, Hz low, Hz high, Hz step, samples`, and then a level for each step",
+        "expected a sweep row, `date, time, Hz low, Hz high, Hz step, samples`, and then a \
+         level for each step",
     )
 }

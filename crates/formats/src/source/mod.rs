@@ -63,10 +63,13 @@ fn no_header(first: Option<&Row>) -> Error {
          `file,lat,lon` or `file,x_m,y_m`, and pass the list"
             .to_owned()
     } else if row.cells().all(|cell| cell.is_empty() || cell.parse::<f64>().is_ok()) {
-        "the table has no header: add a first row such as `x_m,y_m,2412MHz` or `lat,lon,frequency_hz,power_dbm`".to_owned()
+        "the table has no header: add a first row such as `x_m,y_m,2412MHz` or \
+         `lat,lon,frequency_hz,power_dbm`"
+            .to_owned()
     } else {
         format!(
-            "no position columns among {}: call them `x_m,y_m` or `lat,lon`, or pass --column x=NAME --column y=NAME \
+            "no position columns among {}: call them `x_m,y_m` or `lat,lon`, or pass --column \
+             x=NAME --column y=NAME \
              (or lat=, lon=)",
             crate::error::listed(row.cells())
         )

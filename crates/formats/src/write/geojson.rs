@@ -7,7 +7,10 @@ use crate::Position;
 
 pub(super) fn features(output: &Output) -> Value {
     let summary = output.summary;
-    let feature = |position: Position, properties: Value| json!({ "type": "Feature", "geometry": { "type": "Point", "coordinates": position.coordinates() }, "properties": properties });
+    let feature = |position: Position, properties: Value| {
+        let geometry = json!({ "type": "Point", "coordinates": position.coordinates() });
+        json!({ "type": "Feature", "geometry": geometry, "properties": properties })
+    };
     let emitters = summary.emitters.iter().zip(1..).map(|(emitter, rank)| {
         let properties = json!({
             "kind": "emitter",
@@ -32,7 +35,8 @@ pub(super) fn features(output: &Output) -> Value {
     });
     // RFC 7946 knows only WGS 84. GIS tools still honour the member that named other systems.
     if let Some(code) = output.epsg.filter(|_| !output.survey.frame.is_geographic()) {
-        collection["crs"] = json!({ "type": "name", "properties": { "name": format!("urn:ogc:def:crs:EPSG::{code}") } });
+        let name = format!("urn:ogc:def:crs:EPSG::{code}");
+        collection["crs"] = json!({ "type": "name", "properties": { "name": name } });
     }
     collection
 }

@@ -22,7 +22,8 @@ pub(super) fn write(output: &Output, out: &mut dyn Write) -> io::Result<()> {
     let data = data(output).to_string().replace('<', "\\u003c");
     writeln!(
         out,
-        "{PAGE}<script type=\"application/json\" id=\"data\">{data}</script>\n<script>\n{SCRIPT}</script>\n</body>\n</html>"
+        "{PAGE}<script type=\"application/json\" \
+         id=\"data\">{data}</script>\n<script>\n{SCRIPT}</script>\n</body>\n</html>"
     )
 }
 
@@ -50,24 +51,35 @@ fn data(output: &Output) -> Value {
         (0..256).map(|index| gradient.eval_rational(index, 256).into_array()).collect::<Vec<_>>()
     };
     let summary = output.summary;
+    let warnings = summary.warnings.iter().map(ToString::to_string);
+    let uncertainty = completion.uncertainty.as_ref().map(
+        |spread| json!({ "fields": thinned(spread.fields_db.view()), "bins": spread.bins_db }),
+    );
+    let sensors = places.iter().copied().step_by(places.len().div_ceil(MOST_SENSORS));
+    let emitters = completion.report.emitters.iter().map(|emitter| emitter.position);
     json!({
         "summary": summary,
         "facts": summary.facts(),
-        "remarks": summary.warnings.iter().map(ToString::to_string).chain(summary.assumptions.clone()).collect::<Vec<_>>(),
+        "remarks": warnings.chain(summary.assumptions.clone()).collect::<Vec<_>>(),
         "columns": shape.columns,
         "rows": shape.rows,
         "cellM": grid.cell_m() * stride as f64,
-        "axes": { "names": survey.frame.names(), "first": first, "step": [next[0] - first[0], next[1] - first[1]], "geographic": survey.frame.is_geographic() },
+        "axes": {
+            "names": survey.frame.names(),
+            "first": first,
+            "step": [next[0] - first[0], next[1] - first[1]],
+            "geographic": survey.frame.is_geographic(),
+        },
         "unit": survey.unit.decibel(),
         "offsetDb": DB_PER_LOG * scale.ln(),
         "floorDb": DB_PER_LOG * survey.floor().ln(),
         "fields": thinned(map.fields()),
         "spectra": packed(map.spectra().iter().map(|value| (value / scale) as f32)),
-        "uncertainty": completion.uncertainty.as_ref().map(|spread| json!({ "fields": thinned(spread.fields_db.view()), "bins": spread.bins_db })),
+        "uncertainty": uncertainty,
         "startBin": (output.band.bins.len() == 1).then(|| output.band.bins[0]),
-        "sensors": places.iter().step_by(places.len().div_ceil(MOST_SENSORS)).map(|&place| in_cells(place)).collect::<Vec<_>>(),
-        "emitters": completion.report.emitters.iter().map(|emitter| in_cells(emitter.position)).collect::<Vec<_>>(),
-        "suggestions": completion.suggestions.iter().map(|&place| in_cells(place)).collect::<Vec<_>>(),
+        "sensors": sensors.map(in_cells).collect::<Vec<_>>(),
+        "emitters": emitters.map(in_cells).collect::<Vec<_>>(),
+        "suggestions": completion.suggestions.iter().copied().map(in_cells).collect::<Vec<_>>(),
         "palettes": { "power": palette(colorous::VIRIDIS), "spread": palette(colorous::MAGMA) },
     })
 }
