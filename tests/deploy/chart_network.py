@@ -1,0 +1,119 @@
+"""A private network of hosts, made with `unshare` and `ip`. It has no route to anywhere else."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+PATIENCE_SECONDS = 90
+
+_IS_ROOT = os.geteuid() == 0
+_PATH = {"PATH": f"{os.environ['PATH']}:/usr/sbin:/sbin"}
+_REQUEST = """
+import http.client, sys
+method, address, path = sys.argv[1:]
+connection = http.client.HTTPConnection(address, timeout=10)
+connection.request(method, path)
+answer = connection.getresponse()
+print(answer.status, answer.read().decode())
+"""
+
+
+class Host:
+    """A network namespace with one address. Its processes end when `stack` closes."""
+
+    def __init__(self, stack: ExitStack, ip: str, unshare: list[str]) -> None:
+        self.ip = ip
+        self._stack = stack
+        # `cat` holds the namespaces open until its input closes.
+        holder = stack.enter_context(
+            subprocess.Popen(
+                [*unshare, "sh", "-c", "echo made; exec cat"],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env=_PATH,
+            )
+        )
+        is_made = holder.stdout is not None and holder.stdout.readline()
+        assert is_made, "this test needs util-linux, iproute2, and root or user namespaces"
+        self.pid = holder.pid
+        user = [] if _IS_ROOT else ["--user", "--preserve-credentials"]
+        self.enter = ["nsenter", f"--target={holder.pid}", "--net", "--mount", *user]
+
+    def run(self, command: Sequence[str | Path], env: Mapping[str, str] = {}) -> str:
+        """The output of a command that must succeed."""
+        done = self._try(command, env)
+        assert done.returncode == 0, f"{command}: {done.stderr}"
+        return done.stdout
+
+    def start(
+        self, command: Sequence[str | Path], env: Mapping[str, str], log: Path
+    ) -> subprocess.Popen[bytes]:
+        with log.open("wb") as output:
+            process = subprocess.Popen(
+                [*self.enter, *command], env={**_PATH, **env}, stdout=output, stderr=output
+            )
+        self._stack.enter_context(process)
+        self._stack.callback(process.kill)
+        return process
+
+    def request(self, method: str, address: str, path: str) -> tuple[int, str]:
+        """The status and the body of an HTTP answer. The status is 0 if there is none."""
+        done = self._try([sys.executable, "-IS", "-c", _REQUEST, method, address, path], {})
+        status, _, body = done.stdout.partition(" ")
+        return int(status or 0), body
+
+    def _try(
+        self, command: Sequence[str | Path], env: Mapping[str, str]
+    ) -> subprocess.CompletedProcess[str]:
+        return subprocess.run(
+            [*self.enter, *command],
+            env={**_PATH, **env},
+            capture_output=True,
+            text=True,
+            timeout=PATIENCE_SECONDS,
+        )
+
+
+class Network:
+    """A node with a bridge, the hosts that are plugged into it, and their names."""
+
+    def __init__(self, stack: ExitStack, folder: Path) -> None:
+        self._stack = stack
+        self._hosts = 1
+        self._names = folder / "hosts"
+        self.name("localhost", "127.0.0.1")
+        user = [] if _IS_ROOT else ["--map-root-user"]
+        self.node = Host(stack, "10.77.0.1", ["unshare", "--net", "--mount", *user])
+        self.node.run(["mount", "--bind", self._names, "/etc/hosts"])
+        self.node.run("ip link add name bridge0 type bridge".split())
+        _bring_up(self.node, "bridge0")
+
+    def add_host(self) -> Host:
+        self._hosts += 1
+        cable = f"cable{self._hosts}"
+        host = Host(self._stack, f"10.77.0.{self._hosts}", [*self.node.enter, "unshare", "--net"])
+        self.node.run(f"ip link add {cable} type veth peer name eth0 netns {host.pid}".split())
+        self.node.run(f"ip link set {cable} master bridge0 up".split())
+        _bring_up(host, "eth0")
+        return host
+
+    def name(self, name: str, ip: str) -> None:
+        with self._names.open("a") as names:
+            print(ip, name, file=names)
+
+
+def wait_for(what: str, is_done: Callable[[], bool]) -> None:
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not is_done():
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.1)
+
+
+def _bring_up(host: Host, device: str) -> None:
+    host.run(f"ip address add {host.ip}/24 dev {device}".split())
+    for link in ("lo", device):
+        host.run(f"ip link set {link} up".split())
