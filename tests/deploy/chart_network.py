@@ -2,7 +2,6 @@
 
 import os
 import subprocess
-import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
@@ -12,13 +11,10 @@ PATIENCE_SECONDS = 90
 
 _IS_ROOT = os.geteuid() == 0
 _PATH = {"PATH": f"{os.environ['PATH']}:/usr/sbin:/sbin"}
-_REQUEST = """
-import http.client, sys
-method, address, path = sys.argv[1:]
-connection = http.client.HTTPConnection(address, timeout=10)
-connection.request(method, path)
-answer = connection.getresponse()
-print(answer.status, answer.read().decode())
+# Python takes too long to start to be run for each probe.
+_REQUEST = r"""
+exec 3<>"/dev/tcp/$2/$3" &&
+printf '%s %s HTTP/1.0\r\nHost: %s\r\n\r\n' "$1" "$4" "$2:$3" >&3 && cat <&3
 """
 
 
@@ -60,11 +56,11 @@ class Host:
         self._stack.callback(process.kill)
         return process
 
-    def request(self, method: str, address: str, path: str) -> tuple[int, str]:
+    def request(self, method: str, ip: str, port: int | None, path: str) -> tuple[int, str]:
         """The status and the body of an HTTP answer. The status is 0 if there is none."""
-        done = self._try([sys.executable, "-IS", "-c", _REQUEST, method, address, path], {})
-        status, _, body = done.stdout.partition(" ")
-        return int(status or 0), body
+        done = self._try(["bash", "-c", _REQUEST, "request", method, ip, str(port), path], {})
+        head, _, body = done.stdout.partition("\n\n")
+        return int(head.split()[1]) if head else 0, body
 
     def _try(
         self, command: Sequence[str | Path], env: Mapping[str, str]

@@ -16,8 +16,8 @@ from chart_helm import ROOT, Manifest, Release, role_of
 from chart_network import Network, wait_for
 
 BINARY = ROOT / os.environ.get("RFMAP_TEST_BINARY", "target/debug/rfmap")
-#: Enough for ranks to have to reach each other.
-MOST_REPLICAS = 2
+#: Ranks must reach each other. Of any other role, one pod shows as much as many.
+MOST_PODS = {"coordinator": 1, "worker": 1, "trainer": 2, "completion": 1}
 
 Secrets = dict[str, dict[str, str]]
 
@@ -36,11 +36,11 @@ class Cluster:
             self.secrets[secret["metadata"]["name"]] = {
                 key: base64.b64decode(value).decode() for key, value in secret["data"].items()
             }
-        pods = [
-            Pod(self, role_of(deployment), f"{deployment['metadata']['name']}-{number}")
-            for deployment in self.release.all("Deployment")
-            for number in range(min(deployment["spec"].get("replicas", 1), MOST_REPLICAS))
-        ]
+        pods = []
+        for deployment in self.release.all("Deployment"):
+            role, name = role_of(deployment), deployment["metadata"]["name"]
+            count = min(deployment["spec"].get("replicas", 1), MOST_PODS[role])
+            pods += [Pod(self, role, f"{name}-{number}") for number in range(count)]
         for service in self.release.all("Service"):
             for pod in pods:
                 if pod.role in self.release.selected(service["spec"]["selector"]):
@@ -85,8 +85,8 @@ class Pod:
 
     def _get(self, port: int | str, path: str) -> tuple[int, str]:
         assert self.process.poll() is None, f"{self.name} has exited:\n{self._log.read_text()}"
-        address = f"{self.host.ip}:{self._cluster.release.port(self.role, port)}"
-        return self._cluster.network.node.request("GET", address, path)
+        number = self._cluster.release.port(self.role, port)
+        return self._cluster.network.node.request("GET", self.host.ip, number, path)
 
     def _fill(self, volume: Manifest) -> Path:
         claim = volume.get("persistentVolumeClaim", {}).get("claimName")

@@ -71,13 +71,11 @@ def test_the_roles_find_each_other(cluster: Cluster, tmp_path: Path) -> None:
     first = {pod.role: pod for pod in reversed(pods)}
     first["coordinator"].execute("models", "publish", "tiny")
 
-    readings = tmp_path / "readings.csv"
-    call(cluster, "simulate", "--out", readings)
-    for service in ("rfmap-completion", "rfmap-completion-headless"):
-        out = tmp_path / f"{service}.npy"
-        how = ["--unit=mw", "--method=nasdac", "--model=tiny", f"--server={service}:7430"]
-        call(cluster, "complete", readings, *how, "--out", out)
-        assert out.stat().st_size > 0
+    how = ["--method=nasdac", "--model=tiny", "--server=rfmap-completion-headless:7430"]
+    call(
+        cluster, "complete", readings(tmp_path / "survey.csv"), *how, "--out", tmp_path / "map.npy"
+    )
+    assert first["completion"].total("rfmap_request_seconds_count") == 1
 
     for metric, [role] in signals(cluster.release).items():
         if role == "trainer":
@@ -89,12 +87,10 @@ def test_the_roles_find_each_other(cluster: Cluster, tmp_path: Path) -> None:
 @pytest.mark.parametrize("flags", [["--set", ",".join(ONE_SMALL_REPLICA)]], ids=["one-replica"])
 def test_overload_shows_in_what_completion_scales_on(cluster: Cluster, tmp_path: Path) -> None:
     pods = {pod.role: pod for pod in cluster.start()}
-    files = [tmp_path / f"{number}.csv" for number in range(8)]
-    call(cluster, "simulate", "--out", files[0])
-    for file in files[1:]:
-        file.symlink_to(files[0])
+    files = [readings(tmp_path / f"{number}.csv") for number in range(16)]
     pods["completion"].wait_for("readinessProbe", 200)
-    how = ["--unit=mw", "--method=nasdac", "--server=rfmap-completion:7430", "--format=npy"]
+    # The grid is fine enough for each request to outlast the sending of the next.
+    how = ["--method=nasdac", "--cell=0.25", "--server=rfmap-completion:7430", "--format=npy"]
     call(cluster, "complete", *files, *how, "--out-dir", tmp_path / "maps")
     totals = [pods["completion"].total(metric) for metric in signals(cluster.release)]
     assert totals and min(totals) > 0
@@ -125,6 +121,13 @@ def call(cluster: Cluster, *arguments: str | Path) -> str:
     return cluster.network.node.run([BINARY, *arguments], env)
 
 
+def readings(file: Path) -> Path:
+    places = [(x, y) for x in range(0, 50, 5) for y in range(0, 50, 5)]
+    rows = [f"{x},{y},2412000000,{-40 - (x + y) / 4}\n" for x, y in places]
+    file.write_text("".join(["x_m,y_m,frequency_hz,power_dbm\n", *rows]))
+    return file
+
+
 def host_in(address: str) -> str:
     return address.rpartition("/")[2].partition(":")[0]
 
@@ -134,7 +137,7 @@ def start_s3(network: Network, folder: Path) -> None:
     network.name("s3", node.ip)
     command = [sys.executable, "-m", "moto.server", "-H", node.ip, "-p", "9000"]
     node.start(command, STORE_KEYS | {"AWS_EC2_METADATA_DISABLED": "true"}, folder / "s3.log")
-    wait_for("the bucket", lambda: node.request("PUT", f"{node.ip}:9000", "/maps")[0] == 200)
+    wait_for("the bucket", lambda: node.request("PUT", node.ip, 9000, "/maps")[0] == 200)
 
 
 def certificate(folder: Path) -> dict[str, str]:
