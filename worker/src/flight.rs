@@ -5,7 +5,6 @@
 
 use std::collections::VecDeque;
 use std::ops::Range;
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use arrow_array::RecordBatch;
@@ -13,26 +12,35 @@ use arrow_flight::encode::FlightDataEncoderBuilder;
 use arrow_flight::error::FlightError;
 use arrow_flight::flight_service_server::FlightService;
 use arrow_flight::{
-    Action, ActionType, Criteria, Empty, FlightData, FlightDescriptor, FlightInfo, HandshakeRequest, HandshakeResponse,
-    PollInfo, PutResult, SchemaResult, Ticket,
+    Action, ActionType, Criteria, Empty, FlightData, FlightDescriptor, FlightInfo,
+    HandshakeRequest, HandshakeResponse, PollInfo, PutResult, SchemaResult, Ticket,
 };
 use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
+use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::gauge::Gauge;
 use rfmap_recipe::{Sampler, Split, wire};
+use rfmap_rpc::Metrics;
 use tokio::sync::Semaphore;
 use tonic::{Request, Response, Status, Streaming};
 
 /// Serves the samples of any recipe. It holds nothing that a sample depends on.
 #[derive(Clone)]
-pub struct SampleService(Arc<Shared>);
+pub(crate) struct SampleService(Arc<Shared>);
 
 struct Shared {
     /// The samplers of the latest recipes, most recent first, by the ticket's text.
     samplers: Mutex<VecDeque<(String, Arc<Sampler>)>>,
-    streams: Arc<Semaphore>,
     drawing: Semaphore,
-    sent: AtomicU64,
+    streams: Gauge,
+    sent: Counter,
 }
+
+/// Counts a stream until it is dropped.
+struct OpenStream(Gauge);
+
+/// The most streams that may be open at once.
+const MAX_STREAMS: i64 = 1024;
 
 /// How many recipes' samplers are kept.
 const SAMPLERS: usize = 4;
@@ -40,27 +48,24 @@ const SAMPLERS: usize = 4;
 const PIECE_CELLS: usize = 1 << 17;
 
 impl SampleService {
-    /// The most streams that may be open at once.
-    pub const MAX_STREAMS: usize = 1024;
-
     /// A service that draws on the global rayon pool.
-    pub fn new() -> Self {
+    pub(crate) fn new(metrics: &Metrics) -> Self {
         Self(Arc::new(Shared {
             samplers: Mutex::default(),
-            streams: Arc::new(Semaphore::new(Self::MAX_STREAMS)),
             drawing: Semaphore::new(rayon::current_num_threads() + 1),
-            sent: AtomicU64::new(0),
+            sent: metrics.register("worker_samples", "Samples drawn and sent", Counter::default()),
+            streams: metrics.register(
+                "worker_streams",
+                "Flight streams that are open",
+                Gauge::default(),
+            ),
         }))
     }
 
-    /// How many samples have been drawn and handed to the transport.
-    pub fn samples_sent(&self) -> u64 {
-        self.0.sent.load(Ordering::Relaxed)
-    }
-
-    /// How many streams are open.
-    pub fn open_streams(&self) -> usize {
-        Self::MAX_STREAMS - self.0.streams.available_permits()
+    fn open_stream(&self) -> Result<OpenStream, Status> {
+        let (others, open) = (self.0.streams.inc(), OpenStream(self.0.streams.clone()));
+        let full = || format!("this worker has {MAX_STREAMS} streams open");
+        if others < MAX_STREAMS { Ok(open) } else { Err(Status::resource_exhausted(full())) }
     }
 
     fn sampler(&self, ticket: &wire::Ticket) -> rfmap_recipe::Result<Arc<Sampler>> {
@@ -75,24 +80,36 @@ impl SampleService {
         Ok(sampler)
     }
 
-    async fn draw(self, sampler: Arc<Sampler>, split: Split, indices: Range<u64>) -> Result<RecordBatch, FlightError> {
+    async fn draw(
+        self,
+        sampler: Arc<Sampler>,
+        split: Split,
+        indices: Range<u64>,
+    ) -> Result<RecordBatch, FlightError> {
         let failed = |cause: String| FlightError::from(Status::internal(cause));
         let _turn = self.0.drawing.acquire().await.map_err(|error| failed(error.to_string()))?;
-        let drawn = tokio::task::spawn_blocking(move || wire::encode(sampler.draw(split, indices)?)).await;
-        let batch = drawn.map_err(|error| failed(error.to_string()))?.map_err(|error| failed(error.to_string()))?;
-        self.0.sent.fetch_add(batch.num_rows() as u64, Ordering::Relaxed);
+        let drawn =
+            tokio::task::spawn_blocking(move || wire::encode(sampler.draw(split, indices)?)).await;
+        let batch = drawn
+            .map_err(|error| failed(error.to_string()))?
+            .map_err(|error| failed(error.to_string()))?;
+        self.0.sent.inc_by(batch.num_rows() as u64);
         Ok(batch)
     }
 }
 
-impl Default for SampleService {
-    fn default() -> Self {
-        Self::new()
+impl Drop for OpenStream {
+    fn drop(&mut self) {
+        self.0.dec();
     }
 }
 
 /// Cuts one step's range into pieces of whole groups.
-fn pieces(sampler: &Sampler, split: Split, range: Range<u64>) -> impl Iterator<Item = Range<u64>> + use<> {
+fn pieces(
+    sampler: &Sampler,
+    split: Split,
+    range: Range<u64>,
+) -> impl Iterator<Item = Range<u64>> + use<> {
     let size = (PIECE_CELLS / sampler.shape(split, range.start).cells()).max(1).next_multiple_of(8);
     let end = range.end;
     range.step_by(size).map(move |start| start..end.min(start + size as u64))
@@ -117,21 +134,24 @@ impl FlightService for SampleService {
 
     async fn do_get(&self, request: Request<Ticket>) -> Answer<Self::DoGetStream> {
         let invalid = |error: rfmap_recipe::Error| Status::invalid_argument(error.to_string());
-        let full = |_| Status::resource_exhausted(format!("this worker has {} streams open", Self::MAX_STREAMS));
-        let open = self.0.streams.clone().try_acquire_owned().map_err(full)?;
+        let open = self.open_stream()?;
         let ticket = wire::Ticket::from_bytes(&request.get_ref().ticket).map_err(invalid)?;
         let (sampler, split) = (self.sampler(&ticket).map_err(invalid)?, ticket.split);
         let ranges = ticket.ranges(sampler.recipe().training.batch).map_err(invalid)?;
         let (service, cutter) = (self.clone(), sampler.clone());
-        let batches = stream::iter(ranges.flat_map(move |range| pieces(&cutter, split, range))).then(move |indices| {
-            let _held_until_the_stream_ends = &open;
-            service.clone().draw(sampler.clone(), split, indices)
-        });
+        let batches = stream::iter(ranges.flat_map(move |range| pieces(&cutter, split, range)))
+            .then(move |indices| {
+                let _held_until_the_stream_ends = &open;
+                service.clone().draw(sampler.clone(), split, indices)
+            });
         let encoded = FlightDataEncoderBuilder::new().with_schema(wire::schema()).build(batches);
         Ok(Response::new(encoded.map_err(Status::from).boxed()))
     }
 
-    async fn handshake(&self, _: Request<Streaming<HandshakeRequest>>) -> Answer<Self::HandshakeStream> {
+    async fn handshake(
+        &self,
+        _: Request<Streaming<HandshakeRequest>>,
+    ) -> Answer<Self::HandshakeStream> {
         only_do_get()
     }
 
@@ -155,7 +175,10 @@ impl FlightService for SampleService {
         only_do_get()
     }
 
-    async fn do_exchange(&self, _: Request<Streaming<FlightData>>) -> Answer<Self::DoExchangeStream> {
+    async fn do_exchange(
+        &self,
+        _: Request<Streaming<FlightData>>,
+    ) -> Answer<Self::DoExchangeStream> {
         only_do_get()
     }
 
@@ -174,24 +197,32 @@ mod tests {
 
     use super::*;
 
-    async fn get(service: &SampleService, json: &'static str) -> Result<FlightRecordBatchStream, Status> {
+    async fn get(
+        service: &SampleService,
+        json: &'static str,
+    ) -> Result<FlightRecordBatchStream, Status> {
         let data = service.do_get(Request::new(Ticket::new(json))).await?.into_inner();
         Ok(FlightRecordBatchStream::new_from_flight_data(data.map_err(FlightError::from)))
     }
 
     #[tokio::test]
     async fn an_endless_stream_draws_only_what_is_read() {
-        let service = SampleService::new();
-        let mut stream = get(&service, r#"{"recipe": "paper", "start": 60, "end": 1000000000000}"#).await.unwrap();
+        let service = SampleService::new(&Metrics::default());
+        let mut stream = get(&service, r#"{"recipe": "paper", "start": 60, "end": 1000000000000}"#)
+            .await
+            .unwrap();
         assert_eq!(wire::decode(&stream.next().await.unwrap().unwrap()).unwrap().indices(), 60..64);
-        assert_eq!((service.samples_sent(), service.open_streams()), (4, 1));
+        assert_eq!((service.0.sent.get(), service.0.streams.get()), (4, 1));
         drop(stream);
-        assert_eq!(service.open_streams(), 0);
+        assert_eq!(service.0.streams.get(), 0);
     }
 
     #[tokio::test]
     async fn a_bad_ticket_names_its_fault() {
-        let status = get(&SampleService::new(), r#"{"recipe": "default", "start": 0}"#).await.unwrap_err();
+        let status =
+            get(&SampleService::new(&Metrics::default()), r#"{"recipe": "default", "start": 0}"#)
+                .await
+                .unwrap_err();
         assert_eq!(status.code(), tonic::Code::InvalidArgument);
         assert!(status.message().contains("`end`"), "{status}");
     }

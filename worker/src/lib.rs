@@ -1,7 +1,6 @@
 //! The worker: streams simulated training samples over Arrow Flight.
 
-pub mod flight;
-mod metrics;
+mod flight;
 
 use arrow_flight::flight_service_server::FlightServiceServer;
 use rfmap_member::Refused;
@@ -14,8 +13,7 @@ use crate::flight::SampleService;
 
 /// Adds the Flight service and its metrics to `server`.
 pub fn mount(server: &mut Server) {
-    let samples = SampleService::new();
-    metrics::register(server.metrics(), &samples);
+    let samples = SampleService::new(server.metrics());
     server.add(FlightServiceServer::new(samples), |_| Scope::Cluster);
 }
 

@@ -13,9 +13,8 @@ use prometheus_client::metrics::counter::Counter;
 use rfmap_proto::v1::Directive;
 use rfmap_recipe::wire::{self, Ticket};
 use rfmap_recipe::{Samples, Split};
-use rfmap_rpc::{Backoff, Channel, Connector, describe, is_transient};
+use rfmap_rpc::{Backoff, Channel, Connector, Task, describe, is_transient};
 use tokio::sync::watch;
-use tokio::task::JoinHandle;
 use tokio::time::{Instant, sleep_until};
 use tonic::Status;
 
@@ -42,7 +41,7 @@ pub(crate) struct Workers {
 pub(crate) struct Feed {
     workers: Arc<Workers>,
     tickets: Box<dyn Iterator<Item = Ticket>>,
-    ahead: VecDeque<JoinHandle<Result<Samples>>>,
+    ahead: VecDeque<Task<Result<Samples>>>,
 }
 
 #[derive(Default)]
@@ -77,19 +76,13 @@ impl Feed {
         let samples = fetch.await;
         self.ahead.pop_front();
         self.top_up();
-        samples?.map(Some)
+        samples.map(Some)
     }
 
     fn top_up(&mut self) {
         for ticket in self.tickets.by_ref().take(AHEAD - self.ahead.len()) {
-            self.ahead.push_back(tokio::spawn(self.workers.clone().fetch(ticket)));
+            self.ahead.push_back(Task::spawn(self.workers.clone().fetch(ticket)));
         }
-    }
-}
-
-impl Drop for Feed {
-    fn drop(&mut self) {
-        self.ahead.iter().for_each(JoinHandle::abort);
     }
 }
 
