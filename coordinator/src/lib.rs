@@ -25,7 +25,7 @@ use tokio_util::sync::CancellationToken;
 use crate::state::State;
 
 /// The largest request, which is one that carries a model to fine-tune.
-pub const MAX_REQUEST_BYTES: usize = 256 << 20;
+const MAX_REQUEST_BYTES: usize = 256 << 20;
 
 /// How often decisions are made, and watchers and the store are told of changes.
 const TICK: Duration = Duration::from_millis(50);

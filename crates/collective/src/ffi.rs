@@ -1,4 +1,4 @@
-//! Owning handles over `cpp/shim.cpp`. All of the project's `unsafe` is in this file.
+//! Owning handles over `cpp/shim.cpp`. All of this crate's `unsafe` is in this file.
 
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::net::{IpAddr, TcpListener};

@@ -38,7 +38,7 @@ impl Frame {
     }
 
     /// `[east, north]` in the order of the file's columns.
-    pub fn in_file_order<T>(&self, [east, north]: [T; 2]) -> [T; 2] {
+    pub(crate) fn in_file_order<T>(&self, [east, north]: [T; 2]) -> [T; 2] {
         if self.north_first { [north, east] } else { [east, north] }
     }
 

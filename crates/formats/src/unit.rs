@@ -57,7 +57,7 @@ impl Unit {
     }
 
     /// The linear power of a value in this unit.
-    pub fn to_power(self, value: f64) -> f64 {
+    pub(crate) fn to_power(self, value: f64) -> f64 {
         if self.is_decibel() { (value / DB_PER_LOG).exp() } else { value }
     }
 

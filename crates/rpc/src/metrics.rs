@@ -29,7 +29,7 @@ impl Metrics {
     }
 
     /// Every metric, in the text format.
-    pub fn render(&self) -> String {
+    fn render(&self) -> String {
         let mut text = String::new();
         let registry = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         // Writing to a string cannot fail.

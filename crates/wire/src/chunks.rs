@@ -12,7 +12,7 @@ use crate::Answer;
 use crate::arrays::Packed;
 
 /// The most bytes of factors in one message.
-pub const CHUNK_BYTES: usize = 1 << 20;
+pub(crate) const CHUNK_BYTES: usize = 1 << 20;
 
 /// An answer that is still arriving.
 pub struct Assembly {

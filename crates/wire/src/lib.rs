@@ -12,6 +12,6 @@ mod size;
 mod tests;
 
 pub use answer::{Answer, ModelId};
-pub use chunks::{Assembly, CHUNK_BYTES, chunks};
+pub use chunks::{Assembly, chunks};
 pub use request::{decode_request, encode_request};
 pub use size::Size;

@@ -12,6 +12,7 @@ use rfmap_radio::{Candidate, Completion, Emitter, EmitterCount, Error, Grid, Met
 use rfmap_radio::{RadioMap, Readings, Report, Request, Shape, Uncertainty};
 
 use super::*;
+use crate::chunks::CHUNK_BYTES;
 
 fn request() -> Request {
     let places = vec![Point::new(1.0, -2.0), Point::new(3.5, 4.0)];
