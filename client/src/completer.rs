@@ -158,8 +158,3 @@ fn bytes_held(request: &Request) -> usize {
     let size = Size::of(request);
     size.request_bytes().saturating_add(size.answer_bytes()).min(WINDOW_BYTES)
 }
-
-/// Whether the value of `--model` can only be a file.
-fn is_path(model: &str) -> bool {
-    model.contains('/') || model.ends_with(".safetensors")
-}

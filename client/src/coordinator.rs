@@ -6,7 +6,7 @@ use rfmap_coordinator::{Config, Coordinator, scope_of};
 use rfmap_rpc::{ListenArgs, Server, shutdown_signal};
 use tokio_util::sync::CancellationToken;
 
-use crate::runs::StoreArgs;
+use crate::flags::StoreArgs;
 
 const PORT: u16 = 7410;
 const SHORTEST_LEASE: Duration = Duration::from_millis(500);
@@ -20,7 +20,8 @@ Examples:
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
     /// Evict a member that has been silent for this long
-    #[arg(long, env = "RFMAP_LEASE", value_name = "TIME", default_value = "10s", value_parser = lease)]
+    #[arg(long, env = "RFMAP_LEASE", value_name = "TIME", default_value = "10s")]
+    #[arg(value_parser = lease)]
     lease: Duration,
     #[command(flatten)]
     store: StoreArgs,

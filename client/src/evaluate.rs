@@ -16,8 +16,7 @@ pub(crate) use self::args::Args;
 use self::bridge::Bridge;
 use crate::Usage;
 use crate::completer::Completer;
-use crate::inspect::remark;
-use crate::runs::text::{print, print_json};
+use crate::text::{print, print_json, remark};
 
 /// The splits of a survey behind each figure, unless `--trials` says otherwise.
 const SURVEY_TRIALS: usize = 5;

@@ -1,16 +1,21 @@
 //! The `rfmap` command: its subcommands, and its exit status.
 
+mod cluster;
 mod complete;
 mod completer;
 mod coordinator;
 mod evaluate;
+mod flags;
 mod inspect;
 mod models;
+#[cfg(all(test, feature = "torch"))]
+mod reference;
 mod runs;
 #[cfg(feature = "torch")]
 mod serve;
 mod simulate;
 mod status;
+mod text;
 mod train;
 #[cfg(feature = "torch")]
 mod trainer;
@@ -136,13 +141,12 @@ impl Command {
 }
 
 fn main() -> ExitCode {
-    exit_quietly_when_printing_fails();
     keep_freed_buffers();
     match run(Cli::parse()) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
-            let _ = writeln!(io::stderr(), "error: {error:#}");
+            text::note(format_args!("error: {error:#}"));
             ExitCode::from(if is_usage(&error) { 2 } else { 1 })
         }
     }
@@ -184,40 +188,4 @@ fn is_closed_pipe(error: &anyhow::Error) -> bool {
 /// 32 MiB that has been freed: see M_MMAP_THRESHOLD in mallopt(3). This one is never touched.
 fn keep_freed_buffers() {
     drop(std::hint::black_box(Vec::<u8>::with_capacity(31 << 20)));
-}
-
-/// `println!` panics on a closed pipe, where other commands just end.
-fn exit_quietly_when_printing_fails() {
-    let report = std::panic::take_hook();
-    std::panic::set_hook(Box::new(move |panic| {
-        let message = panic.payload().downcast_ref::<String>();
-        if message.is_some_and(|text| text.starts_with("failed printing to stdout: Broken pipe")) {
-            std::process::exit(0);
-        }
-        report(panic);
-    }));
-}
-
-#[cfg(test)]
-mod tests {
-    use std::collections::HashSet;
-
-    use super::*;
-
-    #[test]
-    fn no_two_flags_collide() {
-        // clap checks this itself only in debug builds.
-        fn check(command: &clap::Command) {
-            let (mut ids, mut flags) = (HashSet::new(), HashSet::new());
-            for arg in command.get_arguments() {
-                let is_new = ids.insert(arg.get_id())
-                    && arg.get_long().is_none_or(|long| flags.insert(long));
-                assert!(is_new, "`{}` has `{}` twice", command.get_name(), arg.get_id());
-            }
-            command.get_subcommands().for_each(check);
-        }
-        let mut command = Cli::command();
-        command.build();
-        check(&command);
-    }
 }

@@ -11,8 +11,8 @@ use rfmap_store::{Error, Name, Pick, Store};
 
 use self::card::{Description, Version};
 use self::find::{Found, Origin};
-use crate::Usage;
-use crate::runs::{StoreArgs, text};
+use crate::flags::StoreArgs;
+use crate::{Usage, text};
 
 const EXAMPLES: &str = "\
 Examples:

@@ -1,11 +1,6 @@
 //! `rfmap runs`: list, show, watch, cancel and resume training runs.
 
 mod curves;
-pub(crate) mod progress;
-pub(crate) mod remote;
-pub(crate) mod source;
-pub(crate) mod summary;
-pub(crate) mod text;
 
 use std::path::PathBuf;
 use std::time::{Duration, SystemTime};
@@ -13,12 +8,9 @@ use std::time::{Duration, SystemTime};
 use anyhow::{Result, bail};
 use rfmap_store::{Name, RunState, Store};
 
-use self::progress::Progress;
-use self::remote::Remote;
-pub(crate) use self::source::StoreArgs;
-use self::source::{Source, SourceArgs};
-use self::summary::{Details, Summary};
-use crate::train::{self, Claim, LocalArgs, Order};
+use crate::cluster::{Claim, Details, Progress, Remote, Source, SourceArgs, Summary};
+use crate::text;
+use crate::train::{self, LocalArgs, Order};
 
 /// How often `watch` reads a store.
 const POLL: Duration = Duration::from_secs(1);
@@ -120,7 +112,7 @@ async fn list(common: &Common) -> Result<()> {
         return text::print_json(&runs);
     }
     if runs.is_empty() {
-        eprintln!("{source} has no runs; start one with `rfmap train`");
+        text::note(format_args!("{source} has no runs; start one with `rfmap train`"));
         return Ok(());
     }
     text::print(Summary::table(&runs))
@@ -185,7 +177,7 @@ async fn cancel_in_store(store: &Store, run: &Name) -> Result<()> {
         RunState::Cancelled => return Ok(()),
         state if state.is_ended() => bail!("run {run} has already {state}"),
         _ if Claim::is_abandoned(store, &record) => {}
-        _ => eprintln!("note: a coordinator that has this run only stops it with --coordinator"),
+        _ => text::note("note: a coordinator that has this run only stops it with --coordinator"),
     }
     record.state = RunState::Cancelled;
     record.reason.clear();

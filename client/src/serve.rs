@@ -1,18 +1,14 @@
 //! `rfmap serve`.
 
-use std::time::Duration;
-
 use anyhow::Result;
 use rfmap_completion::{Config, Engine, Error};
 use rfmap_neural::Device;
 use rfmap_rpc::{ListenArgs, Server, shutdown_signal};
 
 use crate::Usage;
-use crate::runs::StoreArgs;
+use crate::flags::StoreArgs;
 
 const PORT: u16 = 7430;
-/// A request may be waiting for the model that is being read.
-const STORE_PATIENCE: Duration = Duration::from_secs(10);
 
 const EXAMPLES: &str = "\
 Examples:
@@ -56,8 +52,7 @@ pub(crate) async fn run(args: Args) -> Result<()> {
 impl ServiceArgs {
     /// Loads and warms the models, and puts the service on `server`.
     pub(crate) async fn mount(&self, server: &mut Server) -> Result<()> {
-        let store =
-            self.store.open()?.with_patience(self.store.store_patience.unwrap_or(STORE_PATIENCE));
+        let store = self.store.open_briefly()?;
         let engine = Engine::serving(
             self.config.clone(),
             store,

@@ -1,13 +1,11 @@
 //! `rfmap simulate`: a scene's readings, and the truth behind them.
 
-use std::collections::HashSet;
 use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use rfmap_formats::{
-    Bin, Format, Inputs, Output, Quantity, Staged, Summary, Survey, Unit, file_name, resolved,
-    stage_readings,
+    Bin, Format, Inputs, Output, Quantity, Staged, Summary, Survey, Unit, file_name, stage_readings,
 };
 use rfmap_radio::simulate::{Mask, Noise, Occupancy, Scenario, Scene};
 use rfmap_radio::{Completion, Emitter, Report, Shape};
@@ -16,7 +14,7 @@ use serde::de::value::StrDeserializer;
 use serde_json::json;
 
 use crate::Usage;
-use crate::runs::text::{print, print_json, sheet, table};
+use crate::text::{print, print_json, sheet, table};
 
 const EXAMPLES: &str = "The defaults are the paper's base setting.
 
@@ -180,13 +178,8 @@ impl Args {
             self.spectral_shapes.iter().all(|path| matches!(Format::of(path), Ok(Format::Csv))),
             "--spectral-shapes is .csv"
         );
-        let mut taken = HashSet::new();
-        for path in self.outputs() {
-            Format::of(path)?;
-            Inputs::default().check_output(path)?;
-            ensure!(taken.insert(resolved(path)), "two outputs would both be {}", path.display());
-        }
-        Ok(())
+        self.truth.iter().try_for_each(|path| Format::of(path).map(drop))?;
+        Ok(Inputs::default().check_outputs(self.outputs().map(PathBuf::as_path))?)
     }
 }
 

@@ -5,11 +5,8 @@ use rfmap_proto::v1;
 use rfmap_store::Store;
 use serde::Serialize;
 
-use crate::runs::remote::{self, Remote};
-use crate::runs::source::{Source, SourceArgs};
-use crate::runs::summary::Summary;
-use crate::runs::text;
-use crate::train::Claim;
+use crate::cluster::{Claim, Remote, Source, SourceArgs, Summary};
+use crate::text;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -55,7 +52,7 @@ pub(crate) async fn run(args: Args) -> Result<()> {
                 version: Some(cluster.version),
                 lease_seconds: Some(cluster.lease_seconds),
                 members: cluster.members.into_iter().map(Member::from).collect(),
-                runs: cluster.runs.into_iter().map(remote::summary).collect(),
+                runs: cluster.runs.into_iter().map(Summary::from).collect(),
             }
         }
         Source::Store(store) => {

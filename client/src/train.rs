@@ -1,9 +1,7 @@
 //! `rfmap train`: submit a recipe to a coordinator, or start a whole cluster for it on this machine.
 
-pub(crate) mod children;
-mod claim;
 mod detach;
-pub(crate) mod local;
+mod local;
 
 use std::path::Path;
 
@@ -13,14 +11,11 @@ use rfmap_proto::v1::SubmitRunRequest;
 use rfmap_recipe::Recipe;
 use rfmap_store::Name;
 
-pub(crate) use self::claim::Claim;
 pub(crate) use self::local::LocalArgs;
 use crate::Usage;
+use crate::cluster::{Details, Progress, Remote, Source, SourceArgs, Summary};
 use crate::models::find;
-use crate::runs::progress::Progress;
-use crate::runs::remote::Remote;
-use crate::runs::source::{Source, SourceArgs};
-use crate::runs::summary::{Details, Summary};
+use crate::text::note;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -49,7 +44,8 @@ pub(crate) struct Args {
     #[arg(long, value_name = "STEPS", value_parser = value_parser!(u64).range(1..))]
     checkpoint_every: Option<u64>,
     /// Train on exactly this many trainers [default: 1]
-    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..), conflicts_with = "max_ranks")]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
+    #[arg(conflicts_with = "max_ranks")]
     ranks: Option<u32>,
     /// Go on with as few trainers as this [default: --ranks, or 1]
     #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
@@ -148,7 +144,8 @@ impl Order {
             None => coordinator.resume(&self.name).await?,
         };
         if !run.state.is_ended() && run.checkpoint_step > 0 {
-            eprintln!("resuming {} from its checkpoint at step {}", run.name, run.checkpoint_step);
+            let Summary { name, checkpoint_step, .. } = &run;
+            note(format_args!("resuming {name} from its checkpoint at step {checkpoint_step}"));
         }
         Ok(run)
     }

@@ -7,8 +7,7 @@ use rfmap_rpc::shutdown_signal;
 use rfmap_trainer::Config;
 use tokio_util::sync::CancellationToken;
 
-use crate::runs::StoreArgs;
-use crate::worker::member::MemberArgs;
+use crate::flags::{MemberArgs, StoreArgs};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -28,7 +27,8 @@ pub(crate) struct Args {
     #[arg(long, env = "RFMAP_DEVICE", default_value = "auto")]
     device: Device,
     /// Ask for a new group after waiting this long for samples or for the other ranks
-    #[arg(long, env = "RFMAP_STEP_TIMEOUT", value_name = "TIME", default_value = "2m", value_parser = step_timeout)]
+    #[arg(long, env = "RFMAP_STEP_TIMEOUT", value_name = "TIME", default_value = "2m")]
+    #[arg(value_parser = step_timeout)]
     step_timeout: Duration,
     #[command(flatten)]
     store: StoreArgs,

@@ -4,7 +4,6 @@
 
 use std::ffi::OsString;
 use std::path::PathBuf;
-use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use rfmap_coordinator::Coordinator;
@@ -13,13 +12,10 @@ use rfmap_store::Store;
 use tokio_util::sync::CancellationToken;
 
 use crate::Usage;
+use crate::cluster::{Children, devices};
 use crate::serve::ServiceArgs;
-use crate::train::children::Children;
-use crate::train::local::devices;
 
 const PORT: u16 = 7410;
-/// How long trainers have to finish a step and store it, beside the store's patience.
-const GRACE: Duration = Duration::from_secs(60);
 
 const EXAMPLES: &str = "\
 Examples:
@@ -74,17 +70,20 @@ pub(crate) async fn run(args: Args) -> Result<()> {
         ..args.connect.clone()
     };
     let channel = own.connector()?.channel(&url)?;
-    let mut trainers = start_trainers(&args, &store, &url, &own)?;
+    let devices = devices(&args.service.device.to_string(), args.trainers.into())?;
+    let mut trainers = Children::with_env(variables(&own));
+    trainers.start_trainers(&url, &store, &devices, crate::threads())?;
 
-    let (leave, stop) = (CancellationToken::new(), CancellationToken::new());
+    let stop = CancellationToken::new();
+    let attendance = rfmap_worker::attend(channel, None, url, stop.clone());
     let members = async {
         let outcome = tokio::select! {
-            left = rfmap_worker::attend(channel, None, url.clone(), leave) => left.map_err(Into::into),
+            left = attendance => left.map_err(Into::into),
             failure = trainers.supervise(), if args.trainers > 0 => failure,
             () = shutdown.cancelled() => Ok(()),
         };
         // Trainers go first, since they need samples and the coordinator to end their step.
-        trainers.stop(GRACE + store.patience()).await;
+        trainers.stop(&store).await;
         coordinator.stop().await;
         stop.cancel();
         anyhow::Ok(outcome)
@@ -101,26 +100,6 @@ async fn mount_all(args: &Args, store: &Store, server: &mut Server) -> Result<Co
     let coordinator = Coordinator::start(store.clone(), config).await?;
     server.add(coordinator.service(), rfmap_coordinator::scope_of);
     Ok(coordinator)
-}
-
-fn start_trainers(
-    args: &Args,
-    store: &Store,
-    url: &str,
-    credentials: &ConnectArgs,
-) -> Result<Children> {
-    let mut trainers = Children::with_env(variables(credentials));
-    let count = usize::from(args.trainers);
-    for device in devices(&args.service.device.to_string(), count)? {
-        let flags = [
-            ("store", store.to_string()),
-            ("store-patience", humantime::format_duration(store.patience()).to_string()),
-            ("device", device),
-            ("threads", (crate::threads() / count).max(1).to_string()),
-        ];
-        trainers.start("trainer", url, &flags)?;
-    }
-    Ok(trainers)
 }
 
 /// `credentials` for a child. Any user of the machine could read a flag.

@@ -1,12 +1,10 @@
 //! `rfmap worker`.
 
-pub(crate) mod member;
-
 use std::net::{IpAddr, SocketAddr};
 
 use rfmap_rpc::{Server, shutdown_signal};
 
-use self::member::MemberArgs;
+use crate::flags::MemberArgs;
 
 const EXAMPLES: &str = "\
 Examples:

@@ -36,7 +36,7 @@ fn every_container_gives_the_same_map() {
     assert_eq!(sandbox.json("inspect nulls.parquet")["warnings"][0]["first"], json!({ "row": 2 }));
     for name in ["bomb.parquet", "bomb.arrow", "bomb.xlsx"] {
         assert!(sandbox.read(name).len() < 1 << 20, "{name}");
-        sandbox.run(&format!("inspect {name} --max-input-mb 1")).failure(1, "--max-input-mb");
+        sandbox.run(&format!("inspect {name} --max-input-mib 1")).failure(1, "--max-input-mib");
     }
 }
 

@@ -40,6 +40,14 @@ fn a_recipe_alone_trains_and_repeating_the_command_changes_nothing() {
 }
 
 #[test]
+fn a_run_goes_on_when_nobody_reads_its_progress() {
+    let sandbox = sandbox();
+    let (_, closed) = std::io::pipe().unwrap();
+    let trained = sandbox.command("train tiny.toml --steps 2").stderr(closed).output().unwrap();
+    assert!(trained.status.success(), "{trained:?}");
+}
+
+#[test]
 fn a_run_that_is_interrupted_and_killed_ends_with_the_same_weights() {
     let sandbox = sandbox();
     let line = "train tiny.toml --steps 300 --checkpoint-every 5";

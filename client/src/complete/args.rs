@@ -2,12 +2,11 @@
 
 use std::path::PathBuf;
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
 use rfmap_formats::Format;
 use rfmap_radio::{EmitterCount, Grid, Method};
 
 use crate::completer::CompleterArgs;
-use crate::inspect::ReadArgs;
+use crate::flags::{self, ReadArgs};
 
 const EXAMPLES: &str = "Examples:
   rfmap complete survey.csv --out map.png
@@ -25,8 +24,7 @@ pub(crate) struct Args {
     #[arg(required = true, value_name = "FILE")]
     pub(super) files: Vec<PathBuf>,
     /// How to complete the map
-    #[arg(long, default_value = "auto", ignore_case = true,
-        value_parser = PossibleValuesParser::new(Method::ALL.map(Method::name)).try_map(|name| name.parse::<Method>()))]
+    #[arg(long, default_value = "auto", ignore_case = true, value_parser = flags::method())]
     pub(super) method: Method,
     /// The number of emitters, or how to estimate it
     #[arg(long, default_value = "auto", value_name = "N|auto|hysime")]
@@ -41,7 +39,7 @@ pub(crate) struct Args {
         help_heading = GRID)]
     pub(super) bounds: Option<[f64; 4]>,
     /// The side of a cell [default: to suit the readings]
-    #[arg(long, value_name = "METRES", allow_negative_numbers = true, value_parser = cell,
+    #[arg(long, value_name = "METRES", allow_negative_numbers = true, value_parser = flags::cell,
         help_heading = GRID)]
     pub(super) cell: Option<f64>,
     /// A table of points: .csv, .parquet and .npy outputs get a row for each, in order
@@ -112,14 +110,6 @@ fn corners(text: &str) -> Result<[f64; 4], String> {
         return Ok([west, south, east, north]);
     }
     Err("the second corner must not lie before the first".to_owned())
-}
-
-fn cell(text: &str) -> Result<f64, String> {
-    let metres = text
-        .parse()
-        .ok()
-        .filter(|metres| (Grid::MIN_CELL_M..=Grid::MAX_COORDINATE_M).contains(metres));
-    metres.ok_or_else(|| "expected a positive length in metres".to_owned())
 }
 
 fn epsg(text: &str) -> Result<u16, String> {

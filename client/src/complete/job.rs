@@ -14,7 +14,7 @@ use rfmap_radio::{Method, Request};
 use super::Args;
 use super::plan::{Plan, Target};
 use crate::completer::Answer;
-use crate::inspect::remark;
+use crate::text::remark;
 
 /// What every file of a call shares.
 pub(super) struct Settings {
@@ -49,9 +49,9 @@ impl Settings {
     pub(super) fn prepare(&self, plan: Plan) -> Result<(Job, Request)> {
         let (args, file) = (&self.args, &plan.file);
         let mut survey = args.read.survey(file)?;
-        let logs = Inputs::new(survey.origin.logs.iter().map(PathBuf::as_path));
         if !survey.origin.logs.is_empty() {
-            plan.targets.iter().try_for_each(|target| logs.check_output(&target.path))?;
+            let logs = Inputs::new(survey.origin.logs.iter().map(PathBuf::as_path));
+            logs.check_outputs(plan.outputs())?;
         }
         ensure!(
             args.crs.is_none() || !survey.frame.is_geographic(),

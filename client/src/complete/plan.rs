@@ -1,11 +1,10 @@
 //! Decides which files are written, and refuses a wrong call before any work is done.
 
-use std::collections::HashSet;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use rfmap_formats::{Format, Inputs, Quantity, resolved};
+use rfmap_formats::{Format, Inputs, Quantity};
 use rfmap_radio::Method;
 
 use super::Args;
@@ -22,6 +21,12 @@ pub(super) struct Target {
     pub(super) path: PathBuf,
     pub(super) format: Format,
     pub(super) quantity: Quantity,
+}
+
+impl Plan {
+    pub(super) fn outputs(&self) -> impl Iterator<Item = &Path> {
+        self.targets.iter().map(|target| target.path.as_path())
+    }
 }
 
 pub(super) fn plan(args: &Args) -> Result<Vec<Plan>> {
@@ -109,16 +114,7 @@ fn targets(file: &Path, args: &Args) -> Result<Vec<Target>> {
 fn check_paths(plans: &[Plan], args: &Args) -> Result<()> {
     let others = [&args.at, &args.truth, &args.spectral_shapes].into_iter().flatten();
     let inputs = Inputs::new(args.files.iter().chain(others).map(PathBuf::as_path));
-    let mut taken = HashSet::new();
-    for target in plans.iter().flat_map(|plan| &plan.targets) {
-        inputs.check_output(&target.path)?;
-        ensure!(
-            taken.insert(resolved(&target.path)),
-            "two outputs would both be {}",
-            target.path.display()
-        );
-    }
-    Ok(())
+    Ok(inputs.check_outputs(plans.iter().flat_map(Plan::outputs))?)
 }
 
 /// The name without its extension, or without both of `.csv.gz`.

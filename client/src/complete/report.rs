@@ -1,6 +1,5 @@
 //! What the terminal shows of each file.
 
-use std::io::{Write, stderr};
 use std::path::Path;
 
 use anyhow::Result;
@@ -9,7 +8,7 @@ use serde_json::json;
 
 use super::Args;
 use super::job::Done;
-use crate::runs::text::{print, sheet, table};
+use crate::text::{note, print, sheet, table};
 
 /// The emitters that are listed. The report has them all.
 const MOST_LISTED: usize = 12;
@@ -20,7 +19,8 @@ pub(super) fn done(done: &Done, args: &Args) -> Result<()> {
     } else if args.files.len() > 1 {
         print(line(done))
     } else if args.prints_map() {
-        Ok(writeln!(stderr(), "{}", page(done))?)
+        note(page(done));
+        Ok(())
     } else {
         print(page(done))
     }
@@ -29,7 +29,7 @@ pub(super) fn done(done: &Done, args: &Args) -> Result<()> {
 /// Reports one bad file among several.
 pub(super) fn failed(file: &Path, error: &anyhow::Error, args: &Args) -> Result<()> {
     let error = format!("{error:#}");
-    _ = writeln!(stderr(), "error: {error}");
+    note(format_args!("error: {error}"));
     if args.json {
         print(json!({ "format_version": 1, "file": file_name(file), "error": error }))
     } else {

@@ -10,9 +10,10 @@ use rfmap_store::Store;
 use tokio::sync::Mutex;
 use tokio::time::Instant;
 
-use super::{Answer, Refused, is_path};
+use super::{Answer, Refused};
 use crate::Usage;
-use crate::runs::StoreArgs;
+use crate::flags::StoreArgs;
+use crate::models::find::{self, is_path};
 
 #[derive(clap::Args)]
 #[command(about = None, long_about = None)]
@@ -74,7 +75,7 @@ impl Embedded {
                 prepared => return Ok(prepared.map(|()| choice)?),
             }
         }
-        let found = crate::models::find::model(word, &self.store).await?;
+        let found = find::model(word, &self.store).await?;
         Ok(Choice::Loaded(self.engine.load(word.into(), found.model).await?))
     }
 }

@@ -14,8 +14,9 @@ use tokio::time::{Instant, sleep, timeout_at};
 use tonic::{Code, Status};
 
 use super::replicas::{Outcome, Replicas};
-use super::{Answer, Refused, is_path};
+use super::{Answer, Refused};
 use crate::Usage;
+use crate::models::find::is_path;
 
 const PATIENCE: Duration = Duration::from_secs(60);
 /// An address that has never answered is more likely mistyped than away.

@@ -4,10 +4,10 @@ use std::path::PathBuf;
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use rfmap_evaluate::Experiment;
-use rfmap_radio::{EmitterCount, Grid, Method};
+use rfmap_radio::{EmitterCount, Method};
 
 use crate::completer::CompleterArgs;
-use crate::inspect::ReadArgs;
+use crate::flags::{self, ReadArgs};
 
 const EXAMPLES: &str = "Examples:
   rfmap evaluate sampling snr --trials 5 --methods nasdac,kriging --plots plots
@@ -29,7 +29,7 @@ pub(crate) struct Args {
     pub(super) tables: Vec<Experiment>,
     /// The methods to compare [default: each table's own]
     #[arg(long, value_name = "METHOD,...", value_delimiter = ',', ignore_case = true,
-        value_parser = PossibleValuesParser::new(Method::ALL.map(Method::name)).try_map(|name| name.parse::<Method>()))]
+        value_parser = flags::method())]
     pub(super) methods: Vec<Method>,
     /// The models for deepcomp, as with --model
     #[arg(long, value_name = "MODEL,...", value_delimiter = ',')]
@@ -49,10 +49,12 @@ pub(crate) struct Args {
         value_parser = percent, requires = "survey", help_heading = SURVEY)]
     pub(super) seen: Vec<f64>,
     /// The number of emitters, or how to estimate it
-    #[arg(long, default_value = "auto", value_name = "N|auto|hysime", requires = "survey", help_heading = SURVEY)]
+    #[arg(long, default_value = "auto", value_name = "N|auto|hysime", requires = "survey",
+        help_heading = SURVEY)]
     pub(super) emitters: EmitterCount,
     /// The side of a cell [default: to suit the readings]
-    #[arg(long, value_name = "METRES", value_parser = cell, requires = "survey", help_heading = SURVEY)]
+    #[arg(long, value_name = "METRES", value_parser = flags::cell, requires = "survey",
+        help_heading = SURVEY)]
     pub(super) cell: Option<f64>,
 
     /// Print JSON, with each figure's standard error
@@ -84,12 +86,4 @@ fn percent(text: &str) -> Result<f64, &'static str> {
     percent
         .filter(|&percent| percent > 0.0 && percent < 100.0)
         .ok_or("expected more than 0 and less than 100")
-}
-
-fn cell(text: &str) -> Result<f64, &'static str> {
-    let lengths = Grid::MIN_CELL_M..=Grid::MAX_COORDINATE_M;
-    text.parse()
-        .ok()
-        .filter(|metres| lengths.contains(metres))
-        .ok_or("expected a positive length in metres")
 }

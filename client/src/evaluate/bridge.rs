@@ -1,6 +1,5 @@
 //! Lets an evaluation's threads call the completer, and shows how far they are.
 
-use std::io::{Write, stderr};
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
@@ -10,6 +9,7 @@ use rfmap_radio::{Completion, Request};
 use tokio::runtime::Handle;
 
 use crate::completer::{Completer, Refused};
+use crate::text::note;
 
 /// The time between lines of progress, where there is no terminal for a bar.
 const LINE_EVERY: Duration = Duration::from_secs(30);
@@ -47,7 +47,7 @@ impl rfmap_evaluate::Completer for Bridge {
             && last_line.elapsed() >= LINE_EVERY
         {
             *last_line = Instant::now();
-            _ = writeln!(stderr(), "{done}/{total} trials");
+            note(format_args!("{done}/{total} trials"));
         }
     }
 }

@@ -3,9 +3,10 @@
 use std::path::Path;
 
 use anyhow::Result;
-use comfy_table::presets;
 use rfmap_evaluate::{Column, Table};
 use rfmap_formats::chart::{Chart, Panel, Series};
+
+use crate::text::align;
 
 /// A chart whose figures span more than this ratio gets a logarithmic axis.
 const WIDEST_LINEAR: f64 = 8.0;
@@ -13,16 +14,9 @@ const WIDEST_LINEAR: f64 = 8.0;
 /// The tables for a terminal.
 pub(super) fn text(tables: &[Table]) -> String {
     let section = |table: &Table| {
-        let mut aligned = comfy_table::Table::new();
-        aligned.load_style(presets::NOTHING).add_row(table.header()).add_rows(table.body());
-        for column in aligned.column_iter_mut() {
-            column.set_padding((0, 2));
-        }
-        let parts = [
-            format!("{}\n{}", table.title, table.caption()),
-            aligned.trim_fmt(),
-            table.remarks.join("\n"),
-        ];
+        let aligned = align(std::iter::once(table.header()).chain(table.body()));
+        let parts =
+            [format!("{}\n{}", table.title, table.caption()), aligned, table.remarks.join("\n")];
         parts.join("\n\n").trim_end().to_owned()
     };
     tables.iter().map(section).collect::<Vec<_>>().join("\n\n\n")
@@ -55,7 +49,6 @@ pub(super) fn plot(table: &Table, folder: &Path) -> Result<()> {
         y_label: table.measure.clone(),
         log_y: low > 0.0 && high > WIDEST_LINEAR * low,
         series,
-        ..Panel::default()
     };
     let chart = Chart { title: table.title.clone(), panels: vec![panel] };
     Ok(chart.save(&folder.join(format!("{}.png", table.name)))?)

@@ -6,7 +6,7 @@ use rfmap_store::ModelVersion;
 use serde::Serialize;
 
 use super::find::{Found, Origin};
-use crate::runs::text;
+use crate::text;
 
 /// The fields are the keys of `--json`.
 #[derive(Serialize)]

@@ -36,9 +36,14 @@ pub(super) async fn run_or_model(word: &str, store: &Store, pick: Pick) -> Resul
     search(word, store, [Place::Run(pick), Place::Registry, Place::Binary]).await
 }
 
+/// Whether `word` can only be a file.
+pub(crate) fn is_path(word: &str) -> bool {
+    word.contains('/') || word.ends_with(".safetensors")
+}
+
 async fn search(word: &str, store: &Store, places: [Place; 3]) -> Result<Found> {
     let path = Path::new(word);
-    if word.contains('/') || word.ends_with(".safetensors") {
+    if is_path(word) {
         return read(path);
     }
     let wanted: ModelRef = word.parse()?;

@@ -9,8 +9,8 @@ use prost::Message;
 use rfmap_formats::chart::{Chart, Panel, Series};
 use rfmap_store::CurvePoint;
 
-use super::summary::Details;
 use crate::Usage;
+use crate::cluster::Details;
 
 struct Measure {
     tag: &'static str,
@@ -74,7 +74,7 @@ pub(super) fn plot(run: &Details, path: &Path) -> Result<()> {
             title: measure.title.into(),
             x_label: "step".into(),
             log_y: measure.log,
-            series: vec![Series::new(name.clone(), points.collect::<Vec<_>>())],
+            series: vec![Series::new(name.clone(), points)],
             ..Panel::default()
         }
     };

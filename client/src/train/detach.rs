@@ -9,7 +9,8 @@ use anyhow::{Context, Result, bail};
 use rfmap_store::{Name, Store};
 use tokio::process::Command;
 
-use super::claim::{self, Claim};
+use crate::cluster::Claim;
+use crate::text::note;
 
 /// Set for the background process.
 const MARK: &str = "RFMAP_DETACHED";
@@ -28,7 +29,7 @@ pub(super) fn enter_background() -> Result<bool> {
 pub(super) async fn start(store: &Store, run: &Name) -> Result<()> {
     // This fails if the run is taken, before the log of the process that has it is touched.
     drop(Claim::take(store, run).await?);
-    let path = claim::path(store, run, "log");
+    let path = Claim::log(store, run);
     let log = File::create(&path).with_context(|| format!("cannot write {}", path.display()))?;
     let mut command = Command::new(env::current_exe()?);
     command.args(env::args_os().skip(1)).env(MARK, "1");
@@ -40,6 +41,6 @@ pub(super) async fn start(store: &Store, run: &Name) -> Result<()> {
             None => tokio::time::sleep(POLL).await,
         }
     }
-    eprintln!("training in the background, with its log in {}", path.display());
+    note(format_args!("training in the background, with its log in {}", path.display()));
     Ok(())
 }

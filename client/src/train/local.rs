@@ -1,7 +1,5 @@
 //! A cluster for one run on this machine: a coordinator in this process, and its members as children.
 
-use std::time::Duration;
-
 use anyhow::{Result, ensure};
 use clap::value_parser;
 use rfmap_coordinator::{Config, Coordinator};
@@ -10,23 +8,18 @@ use rfmap_store::Store;
 use tokio_util::sync::CancellationToken;
 
 use super::Order;
-use super::children::Children;
-use super::claim::Claim;
 use crate::Usage;
-use crate::runs::progress::Progress;
-use crate::runs::remote::Remote;
-use crate::runs::summary::Summary;
+use crate::cluster::{Children, Claim, Progress, Remote, Summary, devices};
 
 /// The most processes of one role that are started on one machine.
 const MAX_PROCESSES: u32 = 256;
-/// How long trainers have to finish a step and store it, beside the store's patience.
-const GRACE: Duration = Duration::from_secs(60);
 
 #[derive(clap::Args)]
 #[command(about = None, long_about = None)]
 pub(crate) struct LocalArgs {
     /// Start this many workers here [default: 1]
-    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..=i64::from(MAX_PROCESSES)))]
+    #[arg(long, value_name = "N")]
+    #[arg(value_parser = value_parser!(u32).range(1..=i64::from(MAX_PROCESSES)))]
     workers: Option<u32>,
     /// Where trainers here compute: auto, cpu or cuda[:N]; each rank takes the next GPU [default: auto]
     #[arg(long, env = "RFMAP_DEVICE")]
@@ -110,7 +103,7 @@ impl Cluster<'_> {
         };
         drop(progress);
         // Trainers go first, since they need samples to reach the end of their step.
-        trainers.stop(GRACE + self.store.patience()).await;
+        trainers.stop(self.store).await;
         workers.kill().await;
         // This is refused for a run that has ended, which it may do up to this moment.
         let cancelled = remote.cancel(name).await;
@@ -120,27 +113,11 @@ impl Cluster<'_> {
     }
 
     fn start_members(&self) -> Result<(Children, Children)> {
-        let threads = crate::threads();
-        let share = |threads: usize, processes: usize| (threads / processes).max(1).to_string();
-        let (mut workers, mut trainers) =
-            (Children::with_env(Vec::new()), Children::with_env(Vec::new()));
-        for _ in 0..self.workers {
-            workers.start(
-                "worker",
-                &self.remote.url,
-                &[("threads", share(threads, self.workers as usize))],
-            )?;
-        }
-        for device in &self.devices {
-            let flags = [
-                ("store", self.store.to_string()),
-                ("store-patience", humantime::format_duration(self.store.patience()).to_string()),
-                ("device", device.clone()),
-                // About one core in six is busy making samples.
-                ("threads", share(threads - threads / 6, self.devices.len())),
-            ];
-            trainers.start("trainer", &self.remote.url, &flags)?;
-        }
+        let (threads, url) = (crate::threads(), &self.remote.url);
+        let (mut workers, mut trainers) = (Children::default(), Children::default());
+        workers.start_workers(url, self.workers as usize, threads)?;
+        // About one core in six is busy making samples.
+        trainers.start_trainers(url, self.store, &self.devices, threads - threads / 6)?;
         Ok((workers, trainers))
     }
 }
@@ -155,30 +132,4 @@ async fn ranks(order: &Order, store: &Store) -> Result<usize> {
     );
     ensure!(ranks <= MAX_PROCESSES, Usage(too_many));
     Ok(ranks.max(1) as usize)
-}
-
-/// The device of each rank, once it is known to exist.
-#[cfg(feature = "torch")]
-pub(crate) fn devices(wanted: &str, ranks: usize) -> Result<Vec<String>> {
-    use rfmap_neural::Device;
-
-    let first = match wanted.parse().map_err(|error| Usage(format!("--device: {error}")))? {
-        Device::Cuda(index) => index,
-        Device::Auto if Device::gpus() > 0 => 0,
-        Device::Auto | Device::Cpu => return Ok(vec![Device::Cpu.to_string(); ranks]),
-    };
-    let gpu = |rank| {
-        let device = Device::Cuda(first.saturating_add(rank));
-        device.resolve().map_err(|error| anyhow::anyhow!("rank {rank} has no GPU: {error}"))?;
-        Ok(device.to_string())
-    };
-    (0..ranks).map(gpu).collect()
-}
-
-#[cfg(not(feature = "torch"))]
-pub(crate) fn devices(_: &str, _: usize) -> Result<Vec<String>> {
-    Err(Usage(
-        "this rfmap was built without libtorch, so it can only train with --coordinator".into(),
-    )
-    .into())
 }

@@ -1,6 +1,6 @@
 //! Files that appear whole or not at all, and never in an input's place.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fs::{self, File, Permissions};
 use std::io::{self, BufWriter, Write};
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
@@ -74,8 +74,20 @@ impl Inputs {
         Self(paths.into_iter().filter_map(identify).collect())
     }
 
-    /// Fails if `output` is one of the inputs, is no ordinary file, or has no folder to go in.
-    pub fn check_output(&self, output: &Path) -> Result<()> {
+    /// Fails if an output is an input, another output or no ordinary file, or has no folder to go in.
+    pub fn check_outputs<'a>(&self, outputs: impl IntoIterator<Item = &'a Path>) -> Result<()> {
+        let mut taken = HashSet::new();
+        for output in outputs {
+            self.check_output(output)?;
+            if !taken.insert(resolved(output)) {
+                let cause = format!("two outputs would both be {}", output.display());
+                return Err(Error::malformed(cause));
+            }
+        }
+        Ok(())
+    }
+
+    fn check_output(&self, output: &Path) -> Result<()> {
         let cause = match fs::metadata(output) {
             Ok(old) => match self.0.get(&(old.dev(), old.ino())) {
                 Some(input) => format!("writing it would overwrite the input {}", file_name(input)),
@@ -90,7 +102,7 @@ impl Inputs {
 }
 
 /// The one spelling of a file that may not exist yet.
-pub fn resolved(path: &Path) -> PathBuf {
+fn resolved(path: &Path) -> PathBuf {
     let in_folder = |_| {
         fs::canonicalize(folder(path))
             .map(|folder| folder.join(path.file_name().unwrap_or_default()))

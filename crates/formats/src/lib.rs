@@ -19,7 +19,7 @@ mod truth;
 mod unit;
 mod write;
 
-pub use atomic::{Inputs, Staged, resolved, write_atomically};
+pub use atomic::{Inputs, Staged, write_atomically};
 pub use draw::chart;
 pub use error::{Error, Location, Problem, Result, counted, file_name};
 pub use extent::GridChoice;

@@ -33,12 +33,8 @@ pub struct Panel {
     pub x_label: String,
     /// What runs up.
     pub y_label: String,
-    /// Whether x is on a logarithmic scale.
-    pub log_x: bool,
     /// Whether y is on a logarithmic scale.
     pub log_y: bool,
-    /// Names for x = 0, 1, 2 and so on, in place of numbers.
-    pub x_names: Vec<String>,
     /// The lines.
     pub series: Vec<Series>,
 }
@@ -83,11 +79,7 @@ impl Chart {
         let (width, bottom) =
             (panel.0 * across as f64, 48.0 + panel.1 * self.panels.len().div_ceil(across) as f64);
         let keys = self.keys();
-        let room = 66.0
-            + keys
-                .iter()
-                .map(|key| text_width(&shortened(&key.series.label, 60), 15.0))
-                .fold(0.0, f64::max);
+        let room = keys.iter().map(Key::width).fold(0.0, f64::max);
         let in_a_row = (((width - 40.0) / room) as usize).clamp(1, keys.len().max(1));
         let height = bottom + 24.0 * keys.len().div_ceil(in_a_row) as f64 + 12.0;
         let draw = |canvas: &Canvas| {
@@ -95,30 +87,16 @@ impl Chart {
             for (index, one) in self.panels.iter().enumerate() {
                 let (left, top) =
                     ((index % across) as f64 * panel.0, 48.0 + (index / across) as f64 * panel.1);
-                one.draw(
-                    canvas,
-                    Area {
-                        left: left + 92.0,
-                        top: top + 30.0,
-                        width: panel.0 - 118.0,
-                        height: panel.1 - 96.0,
-                    },
-                    &keys,
-                )?;
+                let (width, height) = (panel.0 - 118.0, panel.1 - 96.0);
+                let area = Area { left: left + 92.0, top: top + 30.0, width, height };
+                one.draw(canvas, area, &keys)?;
             }
             for (index, key) in keys.iter().enumerate() {
                 let x = (width - room * in_a_row as f64) / 2.0
                     + room * (index % in_a_row) as f64
                     + 12.0;
                 let y = bottom + 24.0 * (index / in_a_row) as f64 + 10.0;
-                stroke(canvas, &[(x, y), (x + 34.0, y)], key.series.dashed, key.colour)?;
-                canvas.text(
-                    &shortened(&key.series.label, 60),
-                    (x + 42.0, y),
-                    15.0,
-                    HPos::Left,
-                    INK,
-                )?;
+                key.draw(canvas, (x, y))?;
             }
             Ok(())
         };
@@ -148,6 +126,19 @@ impl Chart {
 }
 
 impl Key<'_> {
+    fn label(&self) -> String {
+        shortened(&self.series.label, 60)
+    }
+
+    fn width(&self) -> f64 {
+        66.0 + text_width(&self.label(), 15.0)
+    }
+
+    fn draw(&self, canvas: &Canvas, (x, y): At) -> io::Result<()> {
+        stroke(canvas, &[(x, y), (x + 34.0, y)], self.series.dashed, self.colour)?;
+        canvas.text(&self.label(), (x + 42.0, y), 15.0, HPos::Left, INK)
+    }
+
     fn is_for(&self, series: &Series) -> bool {
         self.series.label == series.label && self.series.dashed == series.dashed
     }
@@ -156,17 +147,9 @@ impl Key<'_> {
 impl Panel {
     fn draw(&self, canvas: &Canvas, area: Area, keys: &[Key]) -> io::Result<()> {
         let points = || self.series.iter().flat_map(|series| &series.points);
-        let named = (0..self.x_names.len()).map(|index| index as f64);
-        let x = Scale::around(points().map(|point| point.0).chain(named.clone()), self.log_x);
+        let x = Scale::around(points().map(|point| point.0), false);
         let y = Scale::around(points().map(|point| point.1), self.log_y);
-        let name =
-            |(at, text): (f64, &String)| Some(Tick { share: x.share(at)?, text: text.clone() });
-        let across = if self.x_names.is_empty() {
-            x.ticks(area.width / 60.0)
-        } else {
-            named.zip(&self.x_names).filter_map(name).collect()
-        };
-        let up = y.ticks(area.height / 40.0);
+        let (across, up) = (x.ticks(area.width / 60.0), y.ticks(area.height / 40.0));
         across.iter().try_for_each(|tick| {
             canvas.line(area.at(tick.share, 0.0), area.at(tick.share, 1.0), 1.0, FAINT)
         })?;

@@ -74,7 +74,7 @@ pub(super) fn check_size(bytes: u64, max_bytes: u64) -> Result<()> {
     }
     let limit = max_bytes as f64 / f64::from(1 << 20);
     Err(Error::too_large(format!(
-        "the file holds more than {limit} MiB once decompressed; --max-input-mb raises the limit"
+        "the file holds more than {limit} MiB once decompressed; --max-input-mib raises the limit"
     )))
 }
 

@@ -105,9 +105,9 @@ fn limits_hold_after_decompression() {
         error.to_string()
     };
     let (padded, tail) = (clean() + &"\n".repeat(1 << 20), gzip(b"\n"));
-    assert!(too_large(gzip(padded.as_bytes()), 1 << 19).contains("--max-input-mb"));
+    assert!(too_large(gzip(padded.as_bytes()), 1 << 19).contains("--max-input-mib"));
     assert!(
-        too_large([gzip(padded.as_bytes()), tail].concat(), 1 << 19).contains("--max-input-mb")
+        too_large([gzip(padded.as_bytes()), tail].concat(), 1 << 19).contains("--max-input-mib")
     );
     assert!(too_large(vec![b'7'; limits::LINE_BYTES + 1], u64::MAX).contains("line 1"));
     let diagonal: String = (0..6000).map(|index| format!("{index},0,{index},-50\n")).collect();

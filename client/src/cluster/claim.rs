@@ -21,7 +21,7 @@ const TOUCH_EVERY: Duration = Duration::from_secs(2);
 pub(crate) struct Claim(File);
 
 impl Claim {
-    pub(super) async fn take(store: &Store, run: &Name) -> Result<Self> {
+    pub(crate) async fn take(store: &Store, run: &Name) -> Result<Self> {
         let path = path(store, run, "lock");
         let failure = || format!("cannot lock {}", path.display());
         path.parent().map_or(Ok(()), fs::create_dir_all).with_context(failure)?;
@@ -40,12 +40,12 @@ impl Claim {
     }
 
     /// Tells other processes where the run's coordinator listens.
-    pub(super) fn announce(&self, url: &str) -> Result<()> {
+    pub(crate) fn announce(&self, url: &str) -> Result<()> {
         (&self.0).write_all(url.as_bytes()).context("cannot write the run's lock file")
     }
 
     /// Keeps the file's time fresh, for ever, so that it tells when its holder died.
-    pub(super) async fn keep_fresh<T>(&self) -> T {
+    pub(crate) async fn keep_fresh<T>(&self) -> T {
         loop {
             // A stale time only makes a killed run read as running.
             let _ = self.0.set_modified(SystemTime::now());
@@ -57,6 +57,11 @@ impl Claim {
     pub(crate) fn holder(store: &Store, run: &Name) -> Option<String> {
         let url = fs::read_to_string(path(store, run, "lock")).ok()?;
         (!url.is_empty() && is_held(store, run)).then_some(url)
+    }
+
+    /// Where a background process that has the run writes its log.
+    pub(crate) fn log(store: &Store, run: &Name) -> PathBuf {
+        path(store, run, "log")
     }
 
     /// Waits until no process has the run.
@@ -82,7 +87,7 @@ impl Drop for Claim {
 }
 
 /// A file about the local process of a run: in the store if that is a folder, else in the default one.
-pub(super) fn path(store: &Store, run: &Name, extension: &str) -> PathBuf {
+fn path(store: &Store, run: &Name, extension: &str) -> PathBuf {
     let folder = match store.folder() {
         Some(folder) => folder.join("local"),
         None => {

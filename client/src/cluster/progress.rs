@@ -6,7 +6,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use rfmap_store::RunState;
 
 use super::summary::Summary;
-use super::text;
+use crate::text;
 
 /// The time between plain lines while the validation error stays the same.
 const LINE_EVERY: Duration = Duration::from_secs(10);
@@ -57,15 +57,15 @@ impl Progress {
             self.bar.set_position(run.step);
             self.bar.set_message(line(run));
         } else if self.is_due(run) {
-            eprintln!("{}", line(run));
+            text::note(line(run));
             let &Summary { step, validation_error, .. } = run;
             self.last_line = Some(Line { at: Instant::now(), step, validation_error });
         }
     }
 
     /// Prints a line that stays.
-    pub(crate) fn note(&self, text: &str) {
-        self.bar.suspend(|| eprintln!("{text}"));
+    pub(crate) fn note(&self, line: &str) {
+        self.bar.suspend(|| text::note(line));
     }
 
     fn is_due(&self, run: &Summary) -> bool {

@@ -1,11 +1,13 @@
-//! Results on standard output, as aligned text or JSON.
+//! Results on standard output, as aligned text or JSON, and notes on standard error.
 
 use std::fmt::Display;
-use std::io::{Write, stdout};
+use std::io::{Write, stderr, stdout};
+use std::path::Path;
 use std::time::{Duration, SystemTime};
 
 use anyhow::Result;
-use comfy_table::{Table, presets};
+use comfy_table::{Row, Table, presets};
+use rfmap_formats::file_name;
 
 pub(crate) fn print(text: impl Display) -> Result<()> {
     Ok(writeln!(stdout(), "{text}")?)
@@ -13,6 +15,16 @@ pub(crate) fn print(text: impl Display) -> Result<()> {
 
 pub(crate) fn print_json(value: &impl serde::Serialize) -> Result<()> {
     print(serde_json::to_string_pretty(value)?)
+}
+
+/// Writes a line to standard error. If nobody reads that, the work goes on: `eprintln!` would panic.
+pub(crate) fn note(text: impl Display) {
+    _ = stderr().write_all(format!("{text}\n").as_bytes());
+}
+
+/// A note about a file.
+pub(crate) fn remark(kind: &str, path: &Path, text: impl Display) {
+    note(format_args!("{kind}: {}: {text}", file_name(path)));
 }
 
 /// Rows in aligned columns, under a header.
@@ -44,7 +56,8 @@ pub(crate) fn time(time: SystemTime) -> String {
     humantime::format_rfc3339_seconds(time).to_string()
 }
 
-fn align<const N: usize>(rows: impl Iterator<Item = [String; N]>) -> String {
+/// Rows in aligned columns.
+pub(crate) fn align(rows: impl Iterator<Item = impl Into<Row>>) -> String {
     let mut table = Table::new();
     table.load_style(presets::NOTHING).add_rows(rows);
     for column in table.column_iter_mut() {

@@ -1,6 +1,5 @@
 //! The flags that say where runs are kept: in a store, or behind a coordinator.
 
-use std::time::Duration;
 use std::{env, fmt};
 
 use anyhow::Result;
@@ -9,21 +8,7 @@ use rfmap_store::Store;
 
 use super::remote::Remote;
 use super::summary::{Details, Summary};
-use crate::Usage;
-
-/// How long a command that a person waits for retries the store.
-const BRIEF_PATIENCE: Duration = Duration::from_secs(10);
-
-#[derive(Clone, Debug, Default, clap::Args)]
-#[command(about = None, long_about = None)]
-pub(crate) struct StoreArgs {
-    /// A folder, or an s3://, gs:// or az:// URL [default: ~/.local/share/rfmap]
-    #[arg(long, env = "RFMAP_STORE", hide_env_values = true, value_name = "URL|DIR")]
-    pub(crate) store: Option<String>,
-    /// Retry a store that is down or full this long [default: 2m in a role or a run, else 10s]
-    #[arg(long, env = "RFMAP_STORE_PATIENCE", value_name = "TIME", value_parser = humantime::parse_duration)]
-    pub(crate) store_patience: Option<Duration>,
-}
+use crate::flags::StoreArgs;
 
 #[derive(clap::Args)]
 #[command(about = None, long_about = None)]
@@ -40,24 +25,6 @@ pub(crate) struct SourceArgs {
 pub(crate) enum Source {
     Store(Store),
     Coordinator(Remote),
-}
-
-impl StoreArgs {
-    /// The store, for a process that must outlast an outage.
-    pub(crate) fn open(&self) -> Result<Store> {
-        self.open_with(Store::DEFAULT_PATIENCE)
-    }
-
-    /// The store, for a command that should soon say that it is down.
-    pub(crate) fn open_briefly(&self) -> Result<Store> {
-        self.open_with(BRIEF_PATIENCE)
-    }
-
-    fn open_with(&self, patience: Duration) -> Result<Store> {
-        let location = self.store.clone().unwrap_or_else(rfmap_store::default_location);
-        let store = Store::open(&location).map_err(|error| Usage(format!("--store: {error}")))?;
-        Ok(store.with_patience(self.store_patience.unwrap_or(patience)))
-    }
 }
 
 impl SourceArgs {

@@ -4,8 +4,8 @@ use anyhow::{Result, bail};
 use rfmap_store::{CheckpointInfo, CurvePoint, Name, RunRecord, RunState, Store};
 use serde::Serialize;
 
-use super::text;
-use crate::train::Claim;
+use super::Claim;
+use crate::text;
 
 /// The fields are the keys of `--json`.
 #[derive(Serialize)]

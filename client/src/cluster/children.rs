@@ -7,14 +7,20 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
 use futures::future::select_all;
+use rfmap_store::Store;
 use rustix::process::{Pid, Signal, kill_process};
 use tokio::process::{Child, ChildStdin, Command};
+
+use crate::Usage;
 
 /// A process that dies this many times in a row, each within `SETTLED` of its start, stays dead.
 const MAX_QUICK_DEATHS: u32 = 5;
 const SETTLED: Duration = Duration::from_secs(60);
+/// How long trainers have to finish a step and store it, beside the store's patience.
+const GRACE: Duration = Duration::from_secs(60);
 
 /// Processes that end when this is dropped, or when their parent dies.
+#[derive(Default)]
 pub(crate) struct Children {
     processes: Vec<Process>,
     variables: Vec<(&'static str, OsString)>,
@@ -32,17 +38,42 @@ struct Process {
 
 impl Children {
     /// No processes yet. Each will get these variables, which is how a secret is passed.
+    #[cfg(feature = "torch")]
     pub(crate) fn with_env(variables: Vec<(&'static str, OsString)>) -> Self {
         Self { processes: Vec::new(), variables }
     }
 
-    /// Starts `rfmap ROLE`, with `flags`, as a member of the cluster at `coordinator`.
-    pub(crate) fn start(
+    /// Starts `count` workers, which share `threads`.
+    pub(crate) fn start_workers(
         &mut self,
-        role: &str,
         coordinator: &str,
-        flags: &[(&str, String)],
+        count: usize,
+        threads: usize,
     ) -> Result<()> {
+        (0..count).try_for_each(|_| self.start("worker", coordinator, &[share(threads, count)]))
+    }
+
+    /// Starts a trainer on each of `devices`. They share `threads`.
+    pub(crate) fn start_trainers(
+        &mut self,
+        coordinator: &str,
+        store: &Store,
+        devices: &[String],
+        threads: usize,
+    ) -> Result<()> {
+        devices.iter().try_for_each(|device| {
+            let flags = [
+                ("store", store.to_string()),
+                ("store-patience", humantime::format_duration(store.patience()).to_string()),
+                ("device", device.clone()),
+                share(threads, devices.len()),
+            ];
+            self.start("trainer", coordinator, &flags)
+        })
+    }
+
+    /// Starts `rfmap ROLE`, with `flags`, as a member of the cluster at `coordinator`.
+    fn start(&mut self, role: &str, coordinator: &str, flags: &[(&str, String)]) -> Result<()> {
         let mut command = Command::new(env::current_exe()?);
         command.args([
             role,
@@ -110,8 +141,9 @@ impl Children {
         }
     }
 
-    /// Sends SIGTERM, and kills those that are still there after `grace`.
-    pub(crate) async fn stop(mut self, grace: Duration) {
+    /// Sends SIGTERM, and kills those that outstay the time for a last checkpoint in `store`.
+    pub(crate) async fn stop(mut self, store: &Store) {
+        let grace = GRACE.saturating_add(store.patience());
         let pids = self
             .processes
             .iter()
@@ -119,9 +151,10 @@ impl Children {
         for pid in pids {
             let _ = kill_process(pid, Signal::TERM);
         }
-        let deadline = tokio::time::Instant::now() + grace;
+        let signalled = Instant::now();
         for Process { label, child, .. } in &mut self.processes {
-            if tokio::time::timeout_at(deadline, child.wait()).await.is_err() {
+            let left = grace.saturating_sub(signalled.elapsed());
+            if tokio::time::timeout(left, child.wait()).await.is_err() {
                 tracing::warn!(
                     "a local {label} did not stop in {} s, and is killed",
                     grace.as_secs()
@@ -130,6 +163,11 @@ impl Children {
             }
         }
     }
+}
+
+/// The flag that gives one of `processes` its share of `threads`.
+fn share(threads: usize, processes: usize) -> (&'static str, String) {
+    ("threads", (threads / processes).max(1).to_string())
 }
 
 /// This process's own logging flags, since its children write to the same place.
@@ -143,4 +181,30 @@ fn log_flags() -> Vec<OsString> {
         }
     }
     flags
+}
+
+/// The device of each rank, once it is known to exist.
+#[cfg(feature = "torch")]
+pub(crate) fn devices(wanted: &str, ranks: usize) -> Result<Vec<String>> {
+    use rfmap_neural::Device;
+
+    let first = match wanted.parse().map_err(|error| Usage(format!("--device: {error}")))? {
+        Device::Cuda(index) => index,
+        Device::Auto if Device::gpus() > 0 => 0,
+        Device::Auto | Device::Cpu => return Ok(vec![Device::Cpu.to_string(); ranks]),
+    };
+    let gpu = |rank| {
+        let device = Device::Cuda(first.saturating_add(rank));
+        device.resolve().map_err(|error| anyhow::anyhow!("rank {rank} has no GPU: {error}"))?;
+        Ok(device.to_string())
+    };
+    (0..ranks).map(gpu).collect()
+}
+
+#[cfg(not(feature = "torch"))]
+pub(crate) fn devices(_: &str, _: usize) -> Result<Vec<String>> {
+    Err(Usage(
+        "this rfmap was built without libtorch, so it can only train with --coordinator".into(),
+    )
+    .into())
 }

@@ -11,7 +11,7 @@ use tonic::{Response, Status};
 
 use super::progress::Progress;
 use super::summary::{Details, Summary};
-use super::text;
+use crate::text;
 
 /// How long a call is retried while the coordinator cannot be reached.
 const CALL_PATIENCE: Duration = Duration::from_secs(3);
@@ -34,23 +34,25 @@ impl Remote {
     }
 
     pub(crate) async fn submit(&self, request: &v1::SubmitRunRequest) -> Result<Summary> {
-        self.call(async |mut client| client.submit_run(request.clone()).await).await.map(summary)
+        self.call(async |mut client| client.submit_run(request.clone()).await)
+            .await
+            .map(Summary::from)
     }
 
     pub(crate) async fn cancel(&self, run: &Name) -> Result<Summary> {
         let request = || v1::CancelRunRequest { name: run.to_string() };
-        self.call(async |mut client| client.cancel_run(request()).await).await.map(summary)
+        self.call(async |mut client| client.cancel_run(request()).await).await.map(Summary::from)
     }
 
     pub(crate) async fn resume(&self, run: &Name) -> Result<Summary> {
         let request = || v1::ResumeRunRequest { name: run.to_string() };
-        self.call(async |mut client| client.resume_run(request()).await).await.map(summary)
+        self.call(async |mut client| client.resume_run(request()).await).await.map(Summary::from)
     }
 
     pub(crate) async fn runs(&self) -> Result<Vec<Summary>> {
         let list =
             self.call(async |mut client| client.list_runs(v1::ListRunsRequest {}).await).await?;
-        Ok(list.runs.into_iter().map(summary).collect())
+        Ok(list.runs.into_iter().map(Summary::from).collect())
     }
 
     pub(crate) async fn status(&self) -> Result<v1::ClusterStatus> {
@@ -71,7 +73,7 @@ impl Remote {
             recipe: run.recipe_toml.clone(),
             curve: run.curve.iter().map(point).collect(),
             checkpoints: None,
-            summary: summary(run),
+            summary: run.into(),
         })
     }
 
@@ -84,7 +86,7 @@ impl Remote {
             let following = async {
                 let request = v1::WatchRunRequest { name: run.to_string() };
                 let mut updates = self.client.clone().watch_run(request).await?.into_inner();
-                while let Some(update) = updates.message().await?.map(summary) {
+                while let Some(update) = updates.message().await?.map(Summary::from) {
                     heard = true;
                     progress.show(&update);
                     if update.state.is_ended() {
@@ -136,35 +138,38 @@ impl Remote {
     }
 }
 
-pub(crate) fn summary(run: v1::Run) -> Summary {
-    let state = match run.state() {
-        v1::RunState::Unspecified | v1::RunState::Waiting => RunState::Waiting,
-        v1::RunState::Running => RunState::Running,
-        v1::RunState::Succeeded => RunState::Succeeded,
-        v1::RunState::Failed => RunState::Failed,
-        v1::RunState::Cancelled => RunState::Cancelled,
-    };
-    let progress = run.progress.unwrap_or_default();
-    Summary {
-        name: run.name,
-        state,
-        reason: run.reason,
-        step: progress.step,
-        total_steps: run.total_steps,
-        checkpoint_step: run.checkpoint_step,
-        checkpoint_every: run.checkpoint_every_steps,
-        loss: progress.loss,
-        validation_error: progress.validation_error,
-        samples_per_second: Some(progress.samples_per_second).filter(|&speed| speed > 0.0),
-        data_wait_share: (progress.samples_per_second > 0.0).then_some(progress.data_wait_share),
-        seconds_left: progress.seconds_left,
-        epoch: run.epoch,
-        ranks: run.ranks,
-        min_ranks: run.min_ranks,
-        max_ranks: run.max_ranks,
-        init: Some(run.init_label).filter(|label| !label.is_empty()),
-        submitted: text::time(time(run.submitted_unix_seconds)),
-        updated: text::time(time(run.updated_unix_seconds)),
+impl From<v1::Run> for Summary {
+    fn from(run: v1::Run) -> Self {
+        let state = match run.state() {
+            v1::RunState::Unspecified | v1::RunState::Waiting => RunState::Waiting,
+            v1::RunState::Running => RunState::Running,
+            v1::RunState::Succeeded => RunState::Succeeded,
+            v1::RunState::Failed => RunState::Failed,
+            v1::RunState::Cancelled => RunState::Cancelled,
+        };
+        let progress = run.progress.unwrap_or_default();
+        Self {
+            name: run.name,
+            state,
+            reason: run.reason,
+            step: progress.step,
+            total_steps: run.total_steps,
+            checkpoint_step: run.checkpoint_step,
+            checkpoint_every: run.checkpoint_every_steps,
+            loss: progress.loss,
+            validation_error: progress.validation_error,
+            samples_per_second: Some(progress.samples_per_second).filter(|&speed| speed > 0.0),
+            data_wait_share: (progress.samples_per_second > 0.0)
+                .then_some(progress.data_wait_share),
+            seconds_left: progress.seconds_left,
+            epoch: run.epoch,
+            ranks: run.ranks,
+            min_ranks: run.min_ranks,
+            max_ranks: run.max_ranks,
+            init: Some(run.init_label).filter(|label| !label.is_empty()),
+            submitted: text::time(time(run.submitted_unix_seconds)),
+            updated: text::time(time(run.updated_unix_seconds)),
+        }
     }
 }
 
