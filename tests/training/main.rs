@@ -4,6 +4,7 @@ mod buckets;
 mod cluster;
 mod curves;
 mod embedded;
+mod formats;
 mod models;
 mod refusals;
 #[path = "../support/mod.rs"]
