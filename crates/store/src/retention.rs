@@ -27,8 +27,8 @@ impl Store {
         }
         for name in self.names(&format!("runs/{run}/data")).await? {
             let folder = format!("data/{name}");
-            // A later epoch or step may be uploading files that no manifest lists yet.
-            let is_past = origin(&name).is_some_and(|at| at <= (committed.epoch, committed.step));
+            // A peer at this step, or a later one, may be uploading files no manifest lists yet.
+            let is_past = origin(&name).is_some_and(|at| at < (committed.epoch, committed.step));
             if is_past && !kept.iter().any(|path| path.starts_with(&folder)) {
                 self.delete_folder(&format!("runs/{run}/{folder}")).await?;
             }
