@@ -51,7 +51,8 @@ impl Autoencoder for Guided {
         let guess = guess.f_pad(padding, "replicate", None)?;
         let mask = mask(readings)?.f_constant_pad_nd(padding)?;
         let cut = |plane: &Tensor| {
-            let blocks = plane.f_view([fields, high, BLOCK, wide, BLOCK])?.f_permute([0, 1, 3, 2, 4])?;
+            let blocks =
+                plane.f_view([fields, high, BLOCK, wide, BLOCK])?.f_permute([0, 1, 3, 2, 4])?;
             blocks.f_reshape([fields, high, wide, BLOCK * BLOCK])
         };
         // A block's detail is far smaller than the range of its level, so they are scaled apart.
@@ -59,7 +60,10 @@ impl Autoencoder for Guided {
         let level = guess.f_mean_dim([3].as_slice(), true, None)?;
         let planes = [
             cut(&mask)?,
-            guess.f_sub(&level)?.f_mul_scalar_(2.5)?.f_add_(&level.f_mul_scalar(0.15)?.f_add_scalar_(0.45)?)?,
+            guess
+                .f_sub(&level)?
+                .f_mul_scalar_(2.5)?
+                .f_add_(&level.f_mul_scalar(0.15)?.f_add_scalar_(0.45)?)?,
             guess.f_clamp_max(4.0)?.f_mul_scalar_(0.5)?.f_exp_()?,
         ];
         let input = Tensor::f_cat(&planes, 3)?.f_permute([0, 3, 1, 2])?;

@@ -4,6 +4,7 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 
 use crate::Result;
 use crate::linalg::{solve_small, symmetric_eigen};
+use crate::metrics::quantile;
 
 /// Power is `places[place] × values[place][bin] × bins[bin]`.
 #[derive(Clone)]
@@ -11,6 +12,8 @@ pub(super) struct Whitened {
     pub(super) values: Array2<f64>,
     pub(super) places: Array1<f64>,
     pub(super) bins: Array1<f64>,
+    /// How many directions have been projected out of `values`.
+    pub(super) removed: usize,
 }
 
 /// The directions that stand above the noise.
@@ -25,16 +28,21 @@ pub(super) struct Signal {
 const ROUNDING: f64 = 1e-13;
 /// A ratio of neighbouring eigenvalues that noise does not reach.
 const GAP: f64 = 1e4;
+/// More emitters than this, in more than half of the bins, are not believed.
+const MANY: usize = 16;
 /// How far above the edge of the noise an eigenvalue must lie.
 const MARGIN: f64 = 1.3;
 
 impl Whitened {
-    /// Scales every place and bin to the same energy, so that weak emitters count as strong ones do.
-    pub(super) fn new(power: Array2<f64>) -> Self {
+    /// With an `equality` of 1, scales every place and bin to the same energy, so that weak emitters
+    /// count as strong ones do. With 0, it scales them all alike.
+    pub(super) fn new(power: Array2<f64>, equality: f64) -> Self {
         let peak = super::peak(power.view());
         let (places, bins) = (Array1::from_elem(power.nrows(), peak), Array1::ones(power.ncols()));
-        let mut whitened = Self { values: power / peak, places, bins };
-        whitened.level(whitened.values.pow2());
+        let mut whitened = Self { values: power / peak, places, bins, removed: 0 };
+        if equality > 0.0 {
+            whitened.level(whitened.values.pow2(), equality);
+        }
         whitened
     }
 
@@ -45,8 +53,14 @@ impl Whitened {
         let (energies, vectors) = symmetric_eigen(tall.t().dot(&tall).view())?;
         let least = (ROUNDING * energies[0]).max(f64::MIN_POSITIVE);
         let energies = energies.mapv(|energy| energy.max(least));
+        let energies = energies.slice_move(s![..places.min(bins - self.removed)]);
         let gap = (1..energies.len()).rev().find(|&rank| energies[rank - 1] > GAP * energies[rank]);
-        let rank = count.or(gap).unwrap_or_else(|| above_the_edge(energies.view(), tall.nrows()));
+        // A gap this far down comes from bins that are alike, and has noise above it.
+        let usable = gap.filter(|&rank| rank >= MANY && 2 * rank > energies.len());
+        let gap = gap.filter(|_| usable.is_none());
+        let edge =
+            || above_the_edge(energies.slice(s![..usable.unwrap_or(energies.len())]), tall.nrows());
+        let rank = count.or(gap).unwrap_or_else(edge);
         let rank = rank.clamp(1, energies.len());
         let leading = vectors.slice(s![.., ..rank]);
         let basis = if places >= bins {
@@ -57,19 +71,33 @@ impl Whitened {
         Ok(Signal { basis, exact: gap.is_some() })
     }
 
+    /// Whether what `basis` leaves over has the same variance in every place and bin, as far as
+    /// sampling can tell. `power` is NaN where a value is a stand-in.
+    pub(super) fn is_even(&self, power: ArrayView2<f64>, basis: &Array2<f64>) -> bool {
+        let squares = (&self.values - self.values.dot(basis).dot(&basis.t())).pow2();
+        let known = power.mapv(|value| f64::from(!value.is_nan()));
+        [Axis(0), Axis(1)].into_iter().all(|axis| {
+            let variances =
+                squares.sum_axis(axis) / known.sum_axis(axis).mapv(|count| count.max(1.0));
+            let freedom = squares.len_of(axis).saturating_sub(basis.ncols()).max(1) as f64;
+            let [middle, high] = [0.5, 0.9].map(|share| quantile(variances.iter().copied(), share));
+            high < middle * (1.1 + 2.0 * (2.0 / freedom).sqrt())
+        })
+    }
+
     /// Rescales so that what `basis` leaves over has the same variance in every place and bin.
     pub(super) fn level_noise(&mut self, basis: &Array2<f64>) {
         let coordinates = self.values.dot(basis);
         let mut squares = (&self.values - coordinates.dot(&basis.t())).pow2();
         // A place or bin that shapes the basis is fitted too well, by its leverage.
         let freedom = |unit: Array2<f64>| {
-            unit.sum_axis(Axis(1)).mapv(|leverage| (1.0 - leverage).max(0.1).powi(2))
+            unit.sum_axis(Axis(1)).mapv(|leverage| (1.0 - leverage).max(0.02).powi(2))
         };
         let energies = coordinates.pow2();
         let totals = energies.sum_axis(Axis(0)) + f64::MIN_POSITIVE;
-        squares /= &freedom(energies / totals).sqrt().insert_axis(Axis(1));
+        squares /= &freedom(energies / totals).insert_axis(Axis(1));
         squares /= &freedom(basis.pow2());
-        self.level(squares);
+        self.level(squares, 1.0);
     }
 
     /// Replaces each value that is NaN in `power` by what its place's other bins imply.
@@ -92,8 +120,9 @@ impl Whitened {
         }
     }
 
-    /// Rescales so that `squares` would have a mean of 1 along every place and bin (Sinkhorn).
-    fn level(&mut self, mut squares: Array2<f64>) {
+    /// Rescales so that `squares` would have a mean of 1 along every place and bin (Sinkhorn),
+    /// or only to this `extent` in logarithms.
+    fn level(&mut self, mut squares: Array2<f64>, extent: f64) {
         let (mut places, mut bins) =
             (Array1::<f64>::ones(self.places.len()), Array1::<f64>::ones(self.bins.len()));
         let means = |squares: &Array2<f64>, axis: usize| {
@@ -108,6 +137,7 @@ impl Whitened {
             places *= &by_place.sqrt();
             bins *= &by_bin.sqrt();
         }
+        let (places, bins) = (places.powf(extent), bins.powf(extent));
         self.values *= &places.recip().insert_axis(Axis(1));
         self.values *= &bins.recip();
         self.places *= &places;
