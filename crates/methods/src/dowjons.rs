@@ -25,6 +25,8 @@ const TOLERANCE: f64 = 0.003;
 const RATE: f32 = 0.005;
 /// How far the decoder's field may be from the truth at a sensor, as a share of it.
 const DECODER_ERROR: f64 = 0.2;
+/// What the decoder misses at a sensor says something only about the cells around it.
+const MISSES: Kernel = Kernel { reach: 4.0, nugget: 0.01 };
 
 pub(crate) fn complete(
     survey: &Survey,
@@ -50,7 +52,7 @@ pub(crate) fn complete(
         .for_each(|place| missed.column_mut(place).fill(f64::NAN));
     // Unmixed fields are free of noise. Bins need not be, and say so in their kernel.
     let kernel = match start.unmixed {
-        Some(_) => Kernel { reach: 4.0, nugget: 0.01 },
+        Some(_) => MISSES,
         None => Kernel::learn(&survey.places, start.logs.view())?.0,
     };
     let mut fields = canvas.crop(fit.fields);

@@ -56,12 +56,14 @@ fn against_neighbours(survey: &Survey) -> Outliers {
         .map(|&place| index.nearest(place).skip(1).take(NEIGHBOURS).collect())
         .collect();
     let mut outliers = Outliers { wild: Vec::new(), suspect: vec![false; around.len()] };
+    let (mut dips, mut low_bins) = (Vec::new(), vec![0; around.len()]);
     for (bin, levels) in
         (separation::logs(survey.power.t()) * DB_PER_LOG).rows().into_iter().enumerate()
     {
         let steps =
             around.iter().zip(levels).map(|(around, level)| (level - levels[around[0]]).abs());
         let usual = median(steps.filter(|step| !step.is_nan()));
+        let floor = clipped_at(levels);
         for (place, around) in around.iter().enumerate() {
             let known =
                 || around.iter().map(|&other| levels[other]).filter(|level| !level.is_nan());
@@ -76,12 +78,24 @@ fn against_neighbours(survey: &Survey) -> Outliers {
                 * EXPONENT
                 * survey.places[place].distance(survey.places[around[0]]).max(1.0).log10();
             outliers.suspect[place] |= above.max(below) > SUSPECT_DB + usual;
-            if (above - path_loss).max(below) > WILD_DB + 6.0 * usual {
+            if above - path_loss > WILD_DB + 6.0 * usual {
                 outliers.wild.push((place, bin));
             }
+            if below > WILD_DB + 6.0 * usual && levels[place] > floor {
+                dips.push((place, bin));
+            }
+            low_bins[place] += usize::from(below > SUSPECT_DB + usual);
         }
     }
+    // A wall hides a sensor from many transmitters at once.
+    outliers.wild.extend(dips.into_iter().filter(|&(place, _)| low_bins[place] == 1));
     outliers
+}
+
+/// The lowest level if several readings share it, as they do at an instrument's floor.
+fn clipped_at(levels: ArrayView1<f64>) -> f64 {
+    let lowest = levels.fold(f64::MAX, |lowest, &level| lowest.min(level));
+    if levels.iter().filter(|&&level| level == lowest).count() > 2 { lowest } else { f64::MIN }
 }
 
 /// The readings at suspect places that alone keep them from fitting the other places' spectra.

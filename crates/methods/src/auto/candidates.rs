@@ -8,7 +8,7 @@ use crate::canvas::Canvas;
 use crate::kriging::{Kernel, Kriging};
 use crate::survey::Survey;
 
-/// Where a candidate's trend comes from.
+/// Where a candidate's trend comes from, in the order of [`Candidates::trends`].
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Trend {
     Constant,

@@ -8,13 +8,15 @@
 mod blend;
 mod candidates;
 mod folds;
+mod peak;
 mod propagation;
 mod suggest;
 
 use blend::Blend;
-use candidates::Candidates;
+use candidates::{Candidates, Trend};
 use folds::Folds;
 use ndarray::{Array1, Array2, Axis};
+use peak::Peaks;
 use rfmap_radio::metrics::median;
 use rfmap_radio::network::Network;
 use rfmap_radio::{Cancel, Candidate, Completion, DB_PER_LOG, EmitterCount, Result, Uncertainty};
@@ -78,6 +80,9 @@ impl Context<'_> {
     /// Completes with the unmixed emitters, unless the bins do better by themselves.
     fn choose(&self, emitters: &Separation) -> Result<Completion> {
         let (fit, count) = (self.fit(emitters)?, emitters.logs.nrows());
+        if emitters.exact {
+            return self.finish(&fit, format!("{count} emitters explain the readings exactly."));
+        }
         let (kernel, _) = Kernel::learn(&self.survey.places, self.bins.logs.view())?;
         let kriged = self.folds.predict(self.bins.logs.view(), |rest, targets| {
             let mut fields = Array2::zeros((rest.nrows(), targets.len()));
@@ -85,14 +90,8 @@ impl Context<'_> {
                 .add_to(&mut fields, targets)?;
             Ok(fields)
         })?;
-        // A constant offset is no fault here: the mean of noise in dB lies below its mean in power.
-        let spread = |errors: Vec<f64>| {
-            Some(Array1::from(errors))
-                .filter(|errors| !errors.is_empty())
-                .map(|errors| errors.std(0.0))
-        };
-        let compared = spread(self.errors_db(emitters, &fit.blend.blended))
-            .zip(spread(self.errors_db(&self.bins, &kriged)));
+        let compared =
+            self.spread_db(emitters, &fit.blend.blended).zip(self.spread_db(&self.bins, &kriged));
         let comparison = compared.map_or_else(String::new, |(unmixed, by_bin)| {
             format!(" At held-out places their error spreads by {unmixed:.2} dB, against {by_bin:.2} dB for kriging each bin.")
         });
@@ -115,11 +114,19 @@ impl Context<'_> {
     ) -> Result<Completion> {
         let (survey, request, logs) = (self.survey, self.survey.request, separation.logs.view());
         let cells = centres(survey.shape());
-        let mut completion = survey.completion(
-            blend.predict(candidates, logs, &cells)?,
-            separation.spectra.view(),
-            reason,
-        )?;
+        let sources = candidates.propagation.sources(&survey.places, logs)?;
+        let mut fields = blend.predict(candidates, logs, &cells)?;
+        // A bin may hold several emitters, and deep fading, and then has no one peak to restore.
+        if separation.unmixed.is_some() {
+            let peaks = Peaks {
+                shape: survey.shape(),
+                places: &survey.places,
+                kernel: candidates.propagation.kernel,
+                share: blend.weights[Trend::PathLoss as usize] as f32,
+            };
+            peaks.restore_all(&mut fields, &sources);
+        }
+        let mut completion = survey.completion(fields, separation.spectra.view(), reason)?;
         let report = &mut completion.report;
         report.noise_floor = separation.noise_floor(survey);
         report.cross_validated_db = root_mean_square(&self.errors_db(separation, &blend.blended));
@@ -132,7 +139,6 @@ impl Context<'_> {
                 },
             );
         report.candidates = scored.collect();
-        let sources = candidates.propagation.sources(&survey.places, logs)?;
         for emitter in &mut report.emitters {
             if let Some(source) = &sources[emitter.field] {
                 emitter.position = request.grid.to_metres(source.mean().position);
@@ -161,6 +167,13 @@ impl Context<'_> {
             .into_iter()
             .filter(|error| error.is_finite())
             .collect()
+    }
+
+    /// The standard deviation of those errors. A constant offset is no fault: the mean of noise in
+    /// dB lies below its mean in power.
+    fn spread_db(&self, separation: &Separation, held_out: &Array2<f64>) -> Option<f64> {
+        let errors = self.errors_db(separation, held_out);
+        (!errors.is_empty()).then(|| Array1::from(errors).std(0.0))
     }
 
     /// How far the readings of each bin lie from what the fields say at the sensors themselves.

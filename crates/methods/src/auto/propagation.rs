@@ -2,9 +2,10 @@
 //!
 //! The fields share one environment, so its statistics are learned from all of them together.
 
-use ndarray::{Array2, ArrayView2};
+use ndarray::{Array1, Array2, ArrayView2};
 use rayon::prelude::*;
 use rfmap_radio::metrics::argmax;
+use rfmap_radio::simulate::PathLoss;
 use rfmap_radio::source::{Prior, Sample, Source};
 use rfmap_radio::{Point, Result, Shape, simd};
 
@@ -94,27 +95,37 @@ impl Propagation {
 
 /// The posterior mean of each source's log path gain at `points`.
 pub(super) fn trends(sources: &[Option<Source>], points: &[Point]) -> Array2<f32> {
+    let trend = |source: &Option<Source>| {
+        log_gains(&source.as_ref().map(hypotheses).unwrap_or_default(), points).to_vec()
+    };
+    let trends: Vec<Vec<f32>> = sources.par_iter().map(trend).collect();
+    Array2::from_shape_vec((sources.len(), points.len()), trends.concat())
+        .expect("one value for each source and point")
+}
+
+/// The path losses that a trend is the mean of, with their weights.
+pub(super) fn hypotheses(source: &Source) -> Vec<(PathLoss, f64)> {
+    source.hypotheses(HYPOTHESES, CAUTION)
+}
+
+/// The weighted sum of the log gains at `points`.
+pub(super) fn log_gains(losses: &[(PathLoss, f64)], points: &[Point]) -> Array1<f32> {
     let (xs, ys): (Vec<f32>, Vec<f32>) =
         points.iter().map(|point| (point.x as f32, point.y as f32)).unzip();
-    let mut trends = vec![0.0; sources.len() * points.len()];
-    trends.par_chunks_mut(points.len().max(1)).zip(sources).for_each(|(trend, source)| {
-        for (loss, weight) in
-            source.iter().flat_map(|source| source.hypotheses(HYPOTHESES, CAUTION))
-        {
-            let (east, north) = (loss.position.x as f32, loss.position.y as f32);
-            let (slope, per_square) =
-                ((-0.5 * loss.exponent * weight) as f32, loss.near_field.powi(-2) as f32);
-            simd::widest(
-                #[inline(always)]
-                || {
-                    for ((value, x), y) in trend.iter_mut().zip(&xs).zip(&ys) {
-                        let square = (x - east) * (x - east) + (y - north) * (y - north);
-                        *value += slope * simd::ln((square * per_square).max(1.0));
-                    }
-                },
-            );
-        }
-    });
-    Array2::from_shape_vec((sources.len(), points.len()), trends)
-        .expect("one value for each source and point")
+    let mut sums = vec![0.0; points.len()];
+    for (loss, weight) in losses {
+        let (east, north) = (loss.position.x as f32, loss.position.y as f32);
+        let (slope, per_square) =
+            ((-0.5 * loss.exponent * weight) as f32, loss.near_field.powi(-2) as f32);
+        simd::widest(
+            #[inline(always)]
+            || {
+                for ((sum, x), y) in sums.iter_mut().zip(&xs).zip(&ys) {
+                    let square = (x - east) * (x - east) + (y - north) * (y - north);
+                    *sum += slope * simd::ln((square * per_square).max(1.0));
+                }
+            },
+        );
+    }
+    Array1::from(sums)
 }

@@ -95,7 +95,7 @@ impl Kernel {
     }
 
     /// The correlation of each of `rows` with each of `columns`.
-    pub(super) fn correlations(&self, rows: &[Point], columns: &[Point]) -> Array2<f64> {
+    pub(crate) fn correlations(&self, rows: &[Point], columns: &[Point]) -> Array2<f64> {
         let origin = columns.first().copied().unwrap_or_default();
         let relative = |point: &Point| {
             (((point.x - origin.x) / self.reach) as f32, ((point.y - origin.y) / self.reach) as f32)

@@ -8,7 +8,8 @@ use ndarray::{Array2, Zip};
 use rfmap_radio::source::{Prior, Sample, Source};
 use rfmap_radio::{Cancel, Result};
 
-use super::likelihood::{Unmixed, soft_log};
+use super::cost::soft_log;
+use super::likelihood::Unmixed;
 use crate::kriging::{Kernel, Kriging};
 use crate::survey::Survey;
 
@@ -17,6 +18,8 @@ const ROUNDS: usize = 3;
 const LEAKAGE: f64 = 2e-4;
 /// Noise below this share of a value needs no smoothing.
 const NEGLIGIBLE: f64 = 0.1;
+/// Nor do the fields, if less than this share of their values has more.
+const FEW: f64 = 0.05;
 
 pub(super) fn denoise(survey: &Survey, unmixed: &Unmixed, cancel: &Cancel) -> Result<Array2<f64>> {
     // A field's most negative value shows how far off its unmixing is.
@@ -33,7 +36,7 @@ pub(super) fn denoise(survey: &Survey, unmixed: &Unmixed, cancel: &Cancel) -> Re
         .map_collect(|&value, &noise| soft_log(value.max(-noise), 2.0 * noise));
     let noisy =
         logs.iter().zip(&noise).filter(|&(log, noise)| *noise > NEGLIGIBLE * log.exp()).count();
-    if noisy * 20 < logs.len() {
+    if (noisy as f64) < FEW * logs.len() as f64 {
         return Ok(logs);
     }
     let prior = Prior::LOOSE;

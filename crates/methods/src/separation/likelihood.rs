@@ -10,14 +10,14 @@
 //! Gauss–Newton step, bounded so that no spectrum turns negative. `g` starts out soft, where there
 //! are few local minima, and hardens.
 
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, Zip, s};
-use rfmap_radio::linalg::inverse;
+use ndarray::{Array1, Array2, ArrayView1, Axis, Zip};
+use rfmap_radio::linalg::{Cholesky, inverse};
 use rfmap_radio::metrics::argmax;
-use rfmap_radio::source::{Prior, Sample, Source};
 use rfmap_radio::unmix::{Subspace, nnls, spa};
-use rfmap_radio::{Cancel, Point, Result};
+use rfmap_radio::{Cancel, Result};
 
-use crate::kriging::Kernel;
+use super::cost::{Cost, Whitener};
+use super::sparsity::sharpen;
 use crate::survey::Survey;
 
 /// Emitters in linear power. Noise can leave a value slightly negative.
@@ -31,7 +31,8 @@ pub(super) struct Unmixed {
 
 /// Where `g` turns linear in each sweep, as a share of the field's peak.
 const SOFTNESS: [f64; 9] = [0.06, 0.04, 0.02, 0.01, 0.006, 0.003, 0.002, 0.001, 0.001];
-const KERNEL: Kernel = Kernel { reach: 50.0, nugget: 0.004 };
+/// It also turns linear this many deviations of the noise above zero.
+const NOISE_KNEE: f64 = 4.0;
 /// A sweep costs the cube of the count; with more emitters than this, the start stands.
 const MOST_EMITTERS: usize = 40;
 
@@ -44,10 +45,13 @@ pub(super) fn unmix(
     let Some(mut mixing) = Mixing::start(subspace) else { return Ok(None) };
     if (2..=MOST_EMITTERS).contains(&subspace.count()) {
         let whitener = Whitener::new(&survey.places)?;
-        for softness in SOFTNESS {
+        for (sweep, softness) in SOFTNESS.into_iter().enumerate() {
             for emitter in 0..subspace.count() {
                 cancel.check()?;
                 mixing.improve(emitter, survey, &whitener, softness)?;
+            }
+            if sweep % 2 == 0 && mixing.sharpen(survey, &whitener, softness)? {
+                break;
             }
         }
     }
@@ -59,6 +63,7 @@ pub(super) fn unmix(
     }))
 }
 
+#[derive(Clone)]
 struct Mixing<'a> {
     subspace: &'a Subspace,
     /// From the subspace's coordinates to the fields.
@@ -97,7 +102,7 @@ impl<'a> Mixing<'a> {
             matrix,
             spectra: corners.t().dot(&subspace.spectra),
         };
-        (0..count).for_each(|emitter| mixing.add(emitter, Array1::zeros(count).view()));
+        mixing.normalise();
         Some(mixing)
     }
 
@@ -114,6 +119,68 @@ impl<'a> Mixing<'a> {
         self.spectra.row_mut(emitter).assign(&(spectrum * peak));
     }
 
+    fn cost<'b>(
+        &self,
+        emitter: usize,
+        survey: &Survey,
+        whitener: &'b Whitener,
+        softness: f64,
+    ) -> Result<Cost<'b>> {
+        let gain = self.matrix.row(emitter).pow2().sum().sqrt();
+        let knees = self.subspace.noise.mapv(|noise| softness.hypot(NOISE_KNEE * gain * noise));
+        Cost::new(survey, whitener, self.fields.row(emitter), knees)
+    }
+
+    fn objective(&self, survey: &Survey, whitener: &Whitener, softness: f64) -> Result<f64> {
+        let Ok(gram) = Cholesky::new(self.matrix.dot(&self.matrix.t()).view()) else {
+            return Ok(f64::INFINITY);
+        };
+        let term = |emitter| {
+            Ok(self.cost(emitter, survey, whitener, softness)?.value(self.fields.row(emitter)))
+        };
+        let fields: f64 = (0..self.fields.nrows()).map(term).sum::<Result<f64>>()?;
+        Ok(fields - 0.5 * survey.places.len() as f64 * gram.log_determinant())
+    }
+
+    /// Makes the spectra's empty bins exactly empty, unless the fields speak against it. Returns
+    /// whether that settled every spectrum.
+    fn sharpen(&mut self, survey: &Survey, whitener: &Whitener, softness: f64) -> Result<bool> {
+        let (count, subspace) = (self.fields.nrows(), self.subspace);
+        let (scaled, mut change, mut settled) =
+            (&self.spectra / &subspace.bin_scales, Array2::eye(count), 0);
+        for (emitter, mut row) in change.rows_mut().into_iter().enumerate() {
+            if let Some(shares) = sharpen(scaled.view(), emitter, self.spectrum_noise(emitter)) {
+                row.assign(&shares);
+                settled += 1;
+            }
+        }
+        let (Ok(undo), 1..) = (inverse(change.t()), settled) else { return Ok(false) };
+        let (matrix, fields, spectra) =
+            (undo.dot(&self.matrix), undo.dot(&self.fields), change.dot(&self.spectra));
+        let mut sharp = Self { subspace, matrix, fields, spectra };
+        sharp.normalise();
+        // The likelihood has fitted `count²` numbers to the fields, and gains about half that by chance.
+        let (before, after) = (
+            self.objective(survey, whitener, softness)?,
+            sharp.objective(survey, whitener, softness)?,
+        );
+        let accepted = after < before + 2.0 * (count * count) as f64;
+        if accepted {
+            *self = sharp;
+        }
+        Ok(accepted && settled == count)
+    }
+
+    /// The noise in a spectrum, before the bins' scales: at most that of its field's peak.
+    fn spectrum_noise(&self, emitter: usize) -> f64 {
+        self.subspace.noise[argmax(self.fields.row(emitter).iter().copied())]
+    }
+
+    fn normalise(&mut self) {
+        let none = Array1::zeros(self.fields.nrows());
+        (0..none.len()).for_each(|emitter| self.add(emitter, none.view()));
+    }
+
     fn improve(
         &mut self,
         emitter: usize,
@@ -121,9 +188,7 @@ impl<'a> Mixing<'a> {
         whitener: &Whitener,
         softness: f64,
     ) -> Result<()> {
-        let gain = self.matrix.row(emitter).pow2().sum().sqrt();
-        let knees = self.subspace.noise.mapv(|noise| softness.hypot(4.0 * gain * noise));
-        let cost = Cost::new(survey, whitener, self.fields.row(emitter), knees)?;
+        let cost = self.cost(emitter, survey, whitener, softness)?;
         let others: Vec<usize> =
             (0..self.fields.nrows()).filter(|&other| other != emitter).collect();
         let (field, additions) = (self.fields.row(emitter), self.fields.select(Axis(0), &others));
@@ -153,154 +218,12 @@ impl<'a> Mixing<'a> {
     /// clearly negative.
     fn room(&self, emitter: usize, other: usize, softness: f64) -> f64 {
         let (own, theirs) = (self.spectra.row(emitter), self.spectra.row(other));
-        let noise = self.subspace.noise[argmax(self.fields.row(other).iter().copied())];
+        let noise = self.spectrum_noise(other);
         let slack = 0.3 * softness * theirs.fold(0.0, |peak: f64, &power| peak.max(power));
         let tolerances = self.subspace.bin_scales.iter().map(|scale| slack + 3.0 * noise * scale);
         let limits = own.iter().zip(theirs).zip(tolerances).filter(|((own, _), _)| **own > 0.0);
         limits
             .map(|((own, theirs), tolerance)| (theirs.max(0.0) + tolerance) / own)
             .fold(10.0, f64::min)
-    }
-}
-
-/// One field's part of the objective, with its path loss held fixed.
-struct Cost<'a> {
-    whitener: &'a Whitener,
-    /// Where `g` turns linear at each place.
-    knees: Array1<f64>,
-    /// The place of the peak, which the field is scaled by.
-    peak: usize,
-    /// `g` of the path loss.
-    trend: Array1<f64>,
-    /// The whitened trend, with a norm of 1: the exponent is free.
-    slope: Array1<f64>,
-}
-
-/// What the shadowing's variance is believed to be, times the readings that the belief is worth.
-const PRIOR_SCATTER: f64 = 4.0;
-
-impl<'a> Cost<'a> {
-    fn new(
-        survey: &Survey,
-        whitener: &'a Whitener,
-        field: ArrayView1<f64>,
-        knees: Array1<f64>,
-    ) -> Result<Self> {
-        let sample = |((&place, &value), &knee): ((&Point, &f64), &f64)| {
-            let log_power = soft_log(value, knee);
-            Sample {
-                place,
-                log_power,
-                nugget: KERNEL.nugget + (0.25 * knee / log_power.exp()).powi(2).min(4.0),
-            }
-        };
-        let samples: Vec<Sample> =
-            survey.places.iter().zip(field).zip(&knees).map(sample).collect();
-        let loss = Source::locate(&samples, survey.shape(), &Prior::LOOSE)?.mode();
-        let peak = argmax(field.iter().copied());
-        let at_peak = loss.log_gain(survey.places[peak]);
-        let trend: Array1<f64> = survey
-            .places
-            .iter()
-            .zip(&knees)
-            .map(|(&place, &knee)| soft_log((loss.log_gain(place) - at_peak).exp(), knee))
-            .collect();
-        let white = whitener.apply(trend.view().insert_axis(Axis(1))).remove_axis(Axis(1));
-        // The extra term holds the exponent near the located one, as a prior would.
-        let slope = &white / (white.dot(&white) + 40.0).sqrt();
-        Ok(Self { whitener, knees, peak, trend, slope })
-    }
-
-    fn value(&self, field: ArrayView1<f64>) -> f64 {
-        let (scale, count) = (field[self.peak], field.len() as f64);
-        if scale <= 0.0 {
-            return f64::INFINITY;
-        }
-        let scaled = &field / scale;
-        let white = self
-            .whitener
-            .apply(self.residual(scaled.view()).insert_axis(Axis(1)).view())
-            .remove_axis(Axis(1));
-        let scatter = PRIOR_SCATTER + white.dot(&white) - white.dot(&self.slope).powi(2);
-        let jacobian: f64 = scaled
-            .iter()
-            .zip(&self.knees)
-            .map(|(value, knee)| 0.5 * (value * value + knee * knee).ln())
-            .sum();
-        0.5 * count * scatter.ln() + jacobian + count * scale.ln()
-    }
-
-    /// The value at `field`, and its gradient and approximate Hessian in the shares of `additions`.
-    fn linearise(
-        &self,
-        field: ArrayView1<f64>,
-        additions: ArrayView2<f64>,
-    ) -> (f64, Array1<f64>, Array2<f64>) {
-        let count = field.len() as f64;
-        let at_peak = additions.column(self.peak);
-        let slopes = (field.pow2() + self.knees.pow2()).sqrt().recip();
-        let mut columns = Array2::zeros((field.len(), 1 + additions.nrows()));
-        columns.column_mut(0).assign(&self.residual(field));
-        let changes = (&additions - &at_peak.insert_axis(Axis(1)) * &field) * &slopes;
-        columns.slice_mut(s![.., 1..]).assign(&changes.t());
-        let white = self.whitener.apply(columns.view());
-        let along = self.slope.dot(&white);
-        let products = white.t().dot(&white) - &along * &along.view().insert_axis(Axis(1));
-        let precision = count / (PRIOR_SCATTER + products[[0, 0]]);
-        let gradient = &products.slice(s![0, 1..]) * precision
-            + changes.dot(&(&field * &slopes))
-            + &at_peak * count;
-        let mut hessian = &products.slice(s![1.., 1..]) * precision;
-        hessian.diag_mut().mapv_inplace(|value| value * 1.001 + 1e-6);
-        (self.value(field), gradient, hessian)
-    }
-
-    fn residual(&self, field: ArrayView1<f64>) -> Array1<f64> {
-        Zip::from(field)
-            .and(&self.knees)
-            .and(&self.trend)
-            .map_collect(|&value, &knee, trend| soft_log(value, knee) - trend)
-    }
-}
-
-/// The logarithm of `value` well above `knee`, and linear through zero.
-pub(super) fn soft_log(value: f64, knee: f64) -> f64 {
-    let root = (value * value + knee * knee).sqrt();
-    // The second form is the same, without cancellation.
-    if value >= 0.0 {
-        (0.5 * (value + root)).ln()
-    } else {
-        (0.5 * knee * knee / (root - value)).ln()
-    }
-}
-
-/// Turns shadowing into white noise, block by block.
-struct Whitener(Vec<(Vec<usize>, Array2<f64>)>);
-
-impl Whitener {
-    fn new(places: &[Point]) -> Result<Self> {
-        let block = |members: Vec<usize>| {
-            let places: Vec<Point> = members.iter().map(|&member| places[member]).collect();
-            Ok((members, KERNEL.factorise(&places, |_| 0.0)?.whitener()))
-        };
-        Kernel::blocks(places).into_iter().map(block).collect::<Result<_>>().map(Self)
-    }
-
-    /// Whitens each column of `[place][column]`. The rows come back in another order.
-    fn apply(&self, columns: ArrayView2<f64>) -> Array2<f64> {
-        let mut white = Array2::zeros(columns.raw_dim());
-        let mut first = 0;
-        for (members, matrix) in &self.0 {
-            let block = Array2::from_shape_fn((members.len(), columns.ncols()), |(row, column)| {
-                columns[[members[row], column]]
-            });
-            let mut rows = white.slice_mut(s![first..first + members.len(), ..]);
-            match block.ncols() {
-                1 => rows.column_mut(0).assign(&matrix.dot(&block.column(0))),
-                _ => rows.assign(&matrix.dot(&block)),
-            }
-            first += members.len();
-        }
-        white
     }
 }

@@ -1,8 +1,10 @@
 //! The readings as fields with spectra: one field an emitter where they can be unmixed, and one
 //! field a bin where they cannot.
 
+mod cost;
 mod denoise;
 mod likelihood;
+mod sparsity;
 
 use ndarray::{Array1, Array2, ArrayView2};
 use rfmap_radio::metrics::median;
@@ -20,6 +22,8 @@ pub(crate) struct Separation {
     pub(crate) spectra: Array2<f64>,
     /// If the fields are emitters: the noise floor at each place, which they leave out.
     pub(crate) unmixed: Option<Array1<f64>>,
+    /// Whether the fields and spectra explain the readings so closely that there is no doubt.
+    pub(crate) exact: bool,
 }
 
 /// Why nothing was unmixed.
@@ -31,7 +35,12 @@ const LEAST_BINS: usize = 6;
 
 impl Separation {
     pub(crate) fn by_bin(survey: &Survey) -> Self {
-        Self { logs: logs(survey.power.t()), spectra: Array2::eye(survey.bins()), unmixed: None }
+        Self {
+            logs: logs(survey.power.t()),
+            spectra: Array2::eye(survey.bins()),
+            unmixed: None,
+            exact: false,
+        }
     }
 
     /// `None` if the readings hold no fewer emitters than bins.
@@ -43,6 +52,7 @@ impl Separation {
             logs,
             spectra: unmixed.spectra.mapv(|power| power.max(0.0)),
             unmixed: Some(subspace.floor),
+            exact: subspace.exact,
         }))
     }
 

@@ -1,0 +1,56 @@
+//! The methods with the built-in network, on simulated scenes whose truth is known.
+
+mod accuracy;
+mod awkward;
+mod invariance;
+
+use ndarray::Array2;
+use rfmap_neural::{Device, Model};
+use rfmap_radio::metrics::sre;
+use rfmap_radio::network::{Network, Output, Pass};
+use rfmap_radio::simulate::{Scenario, Scene};
+use rfmap_radio::{Cancel, Completion, Method, Readings, Request, Result, Shape};
+use rfmap_recipe::TrainedModel;
+
+struct Builtin(TrainedModel);
+
+impl Network for Builtin {
+    fn run(&self, pass: Pass) -> Result<Output> {
+        Ok(Model::load(&self.0, Device::Cpu).unwrap().run_batch(&[pass]).unwrap().remove(0))
+    }
+}
+
+fn complete(request: &Request) -> Completion {
+    let model = request.method.default_model().and_then(TrainedModel::builtin).map(Builtin);
+    let network = model.as_ref().map(|model| model as &dyn Network);
+    rfmap_methods::complete(request, network, &Cancel::default()).unwrap()
+}
+
+/// Smaller than the paper's scenes, so that many can be run.
+fn small() -> Scenario {
+    Scenario {
+        shape: Shape::new(36, 30),
+        bins: 32,
+        emitters: 4,
+        sampled: 0.15,
+        ..Scenario::default()
+    }
+}
+
+fn request(scene: &Scene, method: Method) -> Request {
+    Request::new(scene.readings.clone(), *scene.truth.grid(), method)
+}
+
+fn error(scene: &Scene, method: Method) -> f64 {
+    sre(&scene.truth, &complete(&request(scene, method)).map)
+}
+
+/// The same scene, with `change` made to its readings.
+fn altered(scene: &Scene, change: impl FnOnce(&mut Array2<f64>)) -> Scene {
+    let mut power = scene.readings.power().to_owned();
+    change(&mut power);
+    Scene {
+        readings: Readings::new(scene.readings.places().to_vec(), power).unwrap(),
+        ..scene.clone()
+    }
+}
