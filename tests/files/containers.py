@@ -28,18 +28,14 @@ def workbook(path, **sheets):
 
 
 def arrow(path, data, new=pa.ipc.new_file, compression=None):
-    with new(
-        path, data.schema, options=pa.ipc.IpcWriteOptions(compression=compression)
-    ) as writer:
+    with new(path, data.schema, options=pa.ipc.IpcWriteOptions(compression=compression)) as writer:
         writer.write_table(data, max_chunksize=max(7, len(data) // 3))
 
 
 when = datetime(2025, 3, 4, 9, 30)
 long = pa.table(
     {
-        "time": pa.array(
-            [when] * 2 * len(rows), pa.timestamp("ms", tz="Europe/Berlin")
-        ),
+        "time": pa.array([when] * 2 * len(rows), pa.timestamp("ms", tz="Europe/Berlin")),
         "band": pa.array(np.repeat(header[2:], len(rows))).dictionary_encode(),
         "rssi": pa.array(np.concatenate([table[2], table[3]]), pa.float32()),
         "y": np.tile(table[1], 2),
@@ -49,9 +45,7 @@ long = pa.table(
 Path("same/packed.csv.gz").write_bytes(gzip.compress(source.read_bytes()))
 pq.write_table(table, "same/snappy.parquet", row_group_size=7)
 pq.write_table(long, "same/long.parquet", compression="zstd")
-Path("same/wrapped.parquet.gz").write_bytes(
-    gzip.compress(Path("same/snappy.parquet").read_bytes())
-)
+Path("same/wrapped.parquet.gz").write_bytes(gzip.compress(Path("same/snappy.parquet").read_bytes()))
 arrow("same/file.arrow", table)
 arrow("same/feather.feather", long, compression="lz4")
 arrow("same/stream.arrows", long, pa.ipc.new_stream, "zstd")
@@ -66,9 +60,7 @@ workbook("same/text.xlsx", Data=[header, *as_text])
 
 workbook("floors.xlsx", Lower=[header, *rows], Upper=[header, *rows[:3]])
 workbook("typo.xlsx", Data=[header, rows[0], [1, 1, "loud", -50]])
-pq.write_table(
-    pa.table({"x": [0, 1], "y": [0, 0], "a": [-50.0, None]}), "nulls.parquet"
-)
+pq.write_table(pa.table({"x": [0, 1], "y": [0, 0], "a": [-50.0, None]}), "nulls.parquet")
 zeros = pa.table({name: np.zeros(1 << 20) for name in ("x", "y", "power_mw")})
 pq.write_table(zeros, "bomb.parquet")
 arrow("bomb.arrow", zeros, compression="zstd")

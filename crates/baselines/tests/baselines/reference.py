@@ -19,9 +19,7 @@ def known(places, power):
 
 def tps(places, power, cells):
     for here, values in known(places, power):
-        spline = RBFInterpolator(
-            here, values, kernel="thin_plate_spline", smoothing=0.01
-        )
+        spline = RBFInterpolator(here, values, kernel="thin_plate_spline", smoothing=0.01)
         yield spline(cells).clip(values.min(), values.max())
 
 
@@ -41,23 +39,15 @@ def kriging(places, power, cells):
             total += multivariate_normal(cov=sill * covariance).logpdf(seen)
         return total
 
-    reaches = np.ptp(places, axis=0).max() * np.array(
-        [0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6]
-    )
-    reach, nugget = max(
-        product(reaches, [0.001, 0.01, 0.03, 0.1, 0.3, 1]), key=likelihood
-    )
+    reaches = np.ptp(places, axis=0).max() * np.array([0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6])
+    reach, nugget = max(product(reaches, [0.001, 0.01, 0.03, 0.1, 0.3, 1]), key=likelihood)
     variogram = {"psill": 1, "range": 3 * reach, "nugget": nugget}
     for here, values in known(places, power):
-        model = OrdinaryKriging(
-            *here.T, 10 * np.log10(values), "exponential", variogram
-        )
+        model = OrdinaryKriging(*here.T, 10 * np.log10(values), "exponential", variogram)
         yield 10 ** (np.asarray(model.execute("points", *cells.T)[0]) / 10)
 
 
 if __name__ == "__main__":
-    given = {
-        name: np.array(value, float) for name, value in json.load(sys.stdin).items()
-    }
+    given = {name: np.array(value, float) for name, value in json.load(sys.stdin).items()}
     method = {"tps": tps, "kriging": kriging}[sys.argv[1]]
     json.dump(np.column_stack(list(method(**given))).tolist(), sys.stdout)

@@ -1,0 +1,71 @@
+# Everything that these targets install goes into .deps, which git ignores.
+
+DEVICE ?= cpu
+PYTHON ?= python3
+ifeq ($(filter $(DEVICE),cpu cuda),)
+$(error DEVICE is cpu or cuda, not `$(DEVICE)`)
+endif
+
+# tch 0.27 needs exactly this libtorch, and PyTorch's wheel is that library.
+WHEELS_cpu := --no-deps torch==2.15.0 nvidia-cuda-runtime==13.2.86 nvidia-cuda-cupti==13.2.86
+WHEELS_cuda := torch==2.15.0 'nvidia-cuda-crt==13.2.*'
+FEATURES := $(if $(filter cuda,$(DEVICE)),--features rfmap/cuda)
+TORCH := .deps/libtorch-$(DEVICE)/installed
+TOOLS := .deps/venv/installed
+BIN := .deps/venv/bin
+RFMAP := target/release/rfmap
+
+export LIBTORCH := $(CURDIR)/.deps/libtorch-$(DEVICE)/torch
+# Only the crates' own test programs need this. The binary finds libtorch by itself.
+WITH_TORCH := LD_LIBRARY_PATH='$(LIBTORCH)/lib'
+
+.PHONY: build demo libtorch tools test lint reference bench soak dist images cluster-test
+
+build: $(TORCH)
+	cargo build --locked --release -p rfmap $(FEATURES)
+
+demo: build
+	mkdir -p demo
+	$(RFMAP) simulate --out demo/readings.csv --truth demo/truth.npy
+	$(RFMAP) complete demo/readings.csv --unit mw --bounds 0,0,50,50 --cell 1 \
+		--truth demo/truth.npy --out demo/map.png
+
+libtorch: $(TORCH)
+tools: $(TOOLS)
+
+test: $(TORCH) $(TOOLS)
+	$(WITH_TORCH) cargo test --locked --workspace $(FEATURES)
+	RFMAP_TEST_BINARY=target/debug/rfmap $(BIN)/python -m pytest -q tests/deploy
+
+lint: $(TORCH) $(TOOLS)
+	cargo fmt --all --check
+	cargo clippy --locked --workspace --all-targets $(FEATURES) -- -D warnings
+	cargo clippy --locked -p rfmap --no-default-features -- -D warnings
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Rewrites docs/commands.md from the command line's own help.
+reference: $(TORCH)
+	RFMAP_WRITE_REFERENCE=1 cargo test --locked --workspace $(FEATURES) --bin rfmap reference
+
+# The comparison with plain PyTorch needs the whole wheel.
+bench: $(TORCH) $(TOOLS) .deps/libtorch-cuda/installed
+	cargo test --locked --release -p rfmap $(FEATURES) --test cluster-bench
+	cargo bench --locked -p rfmap $(FEATURES) --bench load
+	cargo bench --locked -p rfmap-formats --bench reading
+
+soak: $(TORCH) $(TOOLS)
+	cargo test --locked --workspace $(FEATURES) --test cluster-soak
+
+.deps/libtorch-%/installed:
+	rm -rf $(@D)
+	$(PYTHON) -m pip install --quiet --no-compile --target $(@D) $(WHEELS_$*)
+	touch $@
+
+$(TOOLS): tests/requirements.txt
+	$(PYTHON) -m venv $(@D)
+	$(BIN)/pip install --quiet --no-compile -r $<
+	touch $@
+
+include deploy/targets.mk
