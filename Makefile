@@ -19,7 +19,7 @@ export LIBTORCH := $(CURDIR)/.deps/libtorch-$(DEVICE)/torch
 # Only the crates' own test programs need this. The binary finds libtorch by itself.
 WITH_TORCH := LD_LIBRARY_PATH='$(LIBTORCH)/lib'
 
-.PHONY: build demo libtorch tools test lint reference bench soak dist images cluster-test
+.PHONY: build demo libtorch tools test lint reference bench soak
 
 build: $(TORCH)
 	cargo build --locked --release -p rfmap $(FEATURES)
@@ -63,7 +63,7 @@ soak: $(TORCH) $(TOOLS)
 	$(PYTHON) -m pip install --quiet --no-compile --target $(@D) $(WHEELS_$*)
 	touch $@
 
-$(TOOLS): tests/requirements.txt
+$(TOOLS): tests/requirements.txt tests/deploy/requirements.txt
 	$(PYTHON) -m venv $(@D)
 	$(BIN)/pip install --quiet --no-compile -r $<
 	touch $@

@@ -5,6 +5,8 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 
+use crate::error::Refusal;
+
 type Labels<const N: usize> = [(&'static str, &'static str); N];
 type Durations = Family<Labels<1>, Histogram, fn() -> Histogram>;
 
@@ -30,6 +32,11 @@ impl Metrics {
         };
         let sizes =
             |first, factor, count| Histogram::new(exponential_buckets(first, factor, count));
+        // Prometheus sees no rise in a series that begins with its first refusal.
+        let refusals = Family::<Labels<1>, Counter>::default();
+        for reason in [Refusal::Queue, Refusal::Memory, Refusal::Deadline] {
+            drop(refusals.get_or_create(&[("reason", reason.label())]));
+        }
         Self {
             requests: shown.register(
                 "requests",
@@ -49,7 +56,7 @@ impl Metrics {
             refusals: shown.register(
                 "refusals",
                 "Requests refused for overload, by what ran out",
-                Family::default(),
+                refusals,
             ),
             admitted: shown.register(
                 "admitted_requests",
