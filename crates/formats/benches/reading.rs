@@ -23,8 +23,7 @@ type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
 fn main() -> Result<()> {
     if let Some(path) = env::var_os("RFMAP_BENCH_FILE") {
-        let seconds =
-            fastest(3, || Ok(drop(read_survey(Path::new(&path), &ReadOptions::default())?)))?;
+        let seconds = fastest(3, || Ok(read_survey(Path::new(&path), &ReadOptions::default())?))?;
         let status = fs::read_to_string("/proc/self/status")?;
         let peak =
             status.lines().find_map(|line| line.strip_prefix("VmHWM:")).ok_or("no peak memory")?;
@@ -76,7 +75,7 @@ fn one_map(folder: &Path) -> Result<()> {
     let survey = Survey::new(scene.readings, bins, Unit::Milliwatt);
     stage_readings(&survey, Format::Csv, &csv)?.commit()?;
     let options = ReadOptions { unit: Some(Unit::Milliwatt), ..ReadOptions::default() };
-    let read = fastest(100, || Ok(drop(read_survey(&csv, &options)?)))?;
+    let read = fastest(100, || Ok(read_survey(&csv, &options)?))?;
 
     let completion = Completion {
         map: scene.truth,
@@ -105,9 +104,9 @@ fn one_map(folder: &Path) -> Result<()> {
     Ok(())
 }
 
-fn fastest(times: usize, mut work: impl FnMut() -> Result<()>) -> Result<f64> {
+fn fastest<T>(times: usize, mut work: impl FnMut() -> Result<T>) -> Result<f64> {
     (0..times).try_fold(f64::INFINITY, |best, _| {
         let start = Instant::now();
-        work().map(|()| best.min(start.elapsed().as_secs_f64()))
+        work().map(|_| best.min(start.elapsed().as_secs_f64()))
     })
 }
