@@ -76,7 +76,7 @@ impl Learner {
     }
 
     /// The [`Learner::gradient`] of no samples.
-    pub fn zero_gradient(&self) -> Result<Tensor> {
+    fn zero_gradient(&self) -> Result<Tensor> {
         Ok(Tensor::f_zeros([self.weights.numel() as i64 + 1], (Kind::Float, self.device))?)
     }
 

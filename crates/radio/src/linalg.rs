@@ -2,7 +2,7 @@
 
 use faer::linalg::solvers::{DenseSolveCore, Llt, Solve};
 use faer::{Mat, MatRef, Side};
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
+use ndarray::{Array1, Array2, ArrayView2};
 
 use crate::{Error, Result};
 
@@ -19,11 +19,6 @@ impl Cholesky {
     /// Solves for each column of `right`.
     pub fn solve(&self, right: ArrayView2<f64>) -> Array2<f64> {
         from_faer(self.0.solve(to_faer(right)).as_ref())
-    }
-
-    /// Solves for one vector.
-    pub fn solve_vector(&self, right: ArrayView1<f64>) -> Array1<f64> {
-        self.solve(right.insert_axis(Axis(1))).remove_axis(Axis(1))
     }
 
     /// The inverse of the lower factor: it turns a vector with this covariance into white noise.
@@ -114,7 +109,7 @@ fn from_faer(matrix: MatRef<f64>) -> Array2<f64> {
 
 #[cfg(test)]
 mod tests {
-    use ndarray::array;
+    use ndarray::{Axis, array};
 
     use super::*;
 

@@ -80,7 +80,8 @@ impl Context<'_> {
     /// Completes with the unmixed emitters, unless the bins do better by themselves.
     fn choose(&self, emitters: &Separation) -> Result<Completion> {
         let (fit, count) = (self.fit(emitters)?, emitters.logs.nrows());
-        if emitters.exact {
+        // With few bins to spare, it may only be the bins that depend on each other.
+        if emitters.exact && 3 * count <= self.survey.bins() {
             return self.finish(&fit, format!("{count} emitters explain the readings exactly."));
         }
         let (kernel, _) = Kernel::learn(&self.survey.places, self.bins.logs.view())?;

@@ -8,7 +8,7 @@ mod sparsity;
 
 use ndarray::{Array1, Array2, ArrayView2};
 use rfmap_radio::metrics::median;
-use rfmap_radio::unmix::{Subspace, fill_missing, hysime};
+use rfmap_radio::unmix::{Subspace, fill_missing, hysime, nnls_columns};
 use rfmap_radio::{Cancel, EmitterCount, Result};
 
 use crate::neighbours::Neighbours;
@@ -32,6 +32,8 @@ pub(crate) const EACH_BIN: &str = "The readings do not separate into fewer emitt
 /// With fewer places or bins than these, noise cannot be told from one more emitter.
 const LEAST_PLACES: usize = 24;
 const LEAST_BINS: usize = 6;
+/// The share of the readings' energy that a sound unmixing may miss.
+const UNEXPLAINED: f64 = 0.003;
 
 impl Separation {
     pub(crate) fn by_bin(survey: &Survey) -> Self {
@@ -48,12 +50,8 @@ impl Separation {
         let Some(subspace) = subspace(survey, given_count(survey)?)? else { return Ok(None) };
         let Some(unmixed) = likelihood::unmix(survey, &subspace, cancel)? else { return Ok(None) };
         let logs = denoise::denoise(survey, &unmixed, cancel)?;
-        Ok(Some(Self {
-            logs,
-            spectra: unmixed.spectra.mapv(|power| power.max(0.0)),
-            unmixed: Some(subspace.floor),
-            exact: subspace.exact,
-        }))
+        let spectra = fitting_spectra(&subspace, &logs, unmixed.spectra);
+        Ok(Some(Self { logs, spectra, unmixed: Some(subspace.floor), exact: subspace.exact }))
     }
 
     /// The typical floor, in the request's unit.
@@ -95,6 +93,20 @@ pub(crate) fn logs(power: ArrayView2<f64>) -> Array2<f64> {
         row.mapv_inplace(|value| if value == 0.0 { least.ln() } else { value.ln() });
     }
     logs
+}
+
+/// The unmixed `spectra` without their negative parts, or new ones if that, or smoothing the fields,
+/// has left much of the readings unexplained.
+fn fitting_spectra(subspace: &Subspace, logs: &Array2<f64>, spectra: Array2<f64>) -> Array2<f64> {
+    let (fields, signal) =
+        (logs.exp().reversed_axes(), subspace.coordinates.t().dot(&subspace.spectra));
+    let misfit = |spectra: &Array2<f64>| (fields.dot(spectra) - &signal).pow2().sum();
+    let spectra = spectra.mapv(|power| power.max(0.0));
+    let noise = subspace.noise.pow2().sum() * subspace.spectra.pow2().sum();
+    if misfit(&spectra) < UNEXPLAINED * signal.pow2().sum() + 2.0 * noise {
+        return spectra;
+    }
+    nnls_columns(fields.view(), signal.view())
 }
 
 /// Whether the residual is unrelated between neighbouring places. A field never is.

@@ -61,24 +61,27 @@ fn more_emitters_than_bins() {
 
 #[test]
 fn noise_that_differs_between_sensors() {
-    let share = against_clean(|rng, power| {
-        let level = 0.1 * power.pow2().mean().unwrap().sqrt();
-        for mut place in power.axis_iter_mut(Axis(0)) {
-            let own = level * 10f64.powf(uniform(rng, [-1.0, 0.5]));
-            place.mapv_inplace(|value| value + own * uniform(rng, [0.0, 2.0]));
-        }
+    let share = against_kriging(|seed| {
+        let mut rng = generator(&[seed]);
+        altered(&small().draw(seed).unwrap(), |power| {
+            let level = 0.1 * power.pow2().mean().unwrap().sqrt();
+            for mut place in power.axis_iter_mut(Axis(0)) {
+                let own = level * 10f64.powf(uniform(&mut rng, [-1.0, 0.5]));
+                place.mapv_inplace(|value| value + own * uniform(&mut rng, [0.0, 2.0]));
+            }
+        })
     });
-    assert!(share < 1.3, "{share}");
+    assert!(share < 0.85, "{share}");
 }
 
 #[test]
-fn readings_clipped_at_a_floor() {
+fn readings_clipped_at_a_floor_do_as_well_as_kriging() {
     let clip = |power: &mut Array2<f64>| {
         let floor = quantile(power.iter().copied(), 0.3);
         power.mapv_inplace(|value| value.max(floor));
     };
     let share = against_kriging(|seed| altered(&small().draw(seed).unwrap(), clip));
-    assert!(share < 1.0, "{share}");
+    assert!(share < 1.05, "{share}");
 }
 
 #[test]

@@ -91,8 +91,10 @@ fn whiten(power: ArrayView2<f64>) -> Result<(Whitened, Signal)> {
     let settle = |equality: f64, rescalings: usize| -> Result<(Whitened, Signal)> {
         let mut data = Whitened::new(filled.clone(), equality);
         let mut signal = data.signal(None)?;
-        for _ in 0..refills.max(rescalings) {
-            data.refill(power, &signal.basis);
+        for round in 0..refills.max(rescalings) {
+            // Later rounds keep every direction, lest a weak emitter near the gaps be lost.
+            let doubt = (3 * round < 2 * refills).then(|| data.attested(power, &signal.basis));
+            data.refill(power, doubt.as_ref().unwrap_or(&signal.basis));
             if rescalings > 0 {
                 data.level_noise(&signal.basis);
             }

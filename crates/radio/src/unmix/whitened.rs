@@ -28,8 +28,10 @@ pub(super) struct Signal {
 const ROUNDING: f64 = 1e-13;
 /// A ratio of neighbouring eigenvalues that noise does not reach.
 const GAP: f64 = 1e4;
-/// More emitters than this, in more than half of the bins, are not believed.
+/// This many emitters are not believed, if they number half of the bins or places.
 const MANY: usize = 16;
+/// A direction with more of its energy on stand-ins is made by them.
+const STAND_IN_SHARE: f64 = 0.4;
 /// How far above the edge of the noise an eigenvalue must lie.
 const MARGIN: f64 = 1.3;
 
@@ -56,7 +58,7 @@ impl Whitened {
         let energies = energies.slice_move(s![..places.min(bins - self.removed)]);
         let gap = (1..energies.len()).rev().find(|&rank| energies[rank - 1] > GAP * energies[rank]);
         // A gap this far down comes from bins that are alike, and has noise above it.
-        let usable = gap.filter(|&rank| rank >= MANY && 2 * rank > energies.len());
+        let usable = gap.filter(|&rank| rank >= MANY && 2 * rank >= energies.len());
         let gap = gap.filter(|_| usable.is_none());
         let edge =
             || above_the_edge(energies.slice(s![..usable.unwrap_or(energies.len())]), tall.nrows());
@@ -98,6 +100,16 @@ impl Whitened {
         squares /= &freedom(energies / totals).insert_axis(Axis(1));
         squares /= &freedom(basis.pow2());
         self.level(squares, 1.0);
+    }
+
+    /// The directions of `basis` that rest mostly on readings, and not on the stand-ins where
+    /// `power` is NaN. The first always stays.
+    pub(super) fn attested(&self, power: ArrayView2<f64>, basis: &Array2<f64>) -> Array2<f64> {
+        let energies = self.values.dot(basis).pow2();
+        let gaps = power.mapv(|value| f64::from(value.is_nan())).dot(&basis.pow2());
+        let shares = (gaps * &energies).sum_axis(Axis(0)) / energies.sum_axis(Axis(0));
+        let kept = (0..shares.len()).filter(|&index| index == 0 || shares[index] < STAND_IN_SHARE);
+        basis.select(Axis(1), &kept.collect::<Vec<_>>())
     }
 
     /// Replaces each value that is NaN in `power` by what its place's other bins imply.
