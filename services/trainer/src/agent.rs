@@ -7,7 +7,7 @@ use std::time::Duration;
 use futures::FutureExt;
 use rfmap_proto::v1::{Assignment, Directive, Outcome};
 use tokio::sync::watch;
-use tokio::time::{Instant, sleep_until, timeout_at};
+use tokio::time::{Instant, sleep, sleep_until, timeout_at};
 use tokio_util::sync::CancellationToken;
 
 use crate::Config;
@@ -20,6 +20,9 @@ use crate::stop::{Interrupt, Result, Stop};
 /// Ranks that stop together hold the same step, and one checkpoint is enough. So each leaves it to
 /// the lower ones first, for this long with each doubling of its rank.
 const DEFERENCE: Duration = Duration::from_millis(500);
+/// A heartbeat carries only the latest report. This lets the one with a run's last checkpoint go out
+/// before the next assignment replaces it.
+const LAST_WORD: Duration = Duration::from_millis(300);
 
 pub(crate) struct Agent {
     config: Config,
@@ -60,6 +63,7 @@ impl Agent {
                     ),
                     Ok(()) => drop(self.replica.take_if(|replica| replica.is_finished())),
                 }
+                self.shutdown.run_until_cancelled(sleep(LAST_WORD)).await;
             }
         }
         Ok(())
