@@ -32,6 +32,8 @@ pub(crate) const EACH_BIN: &str = "The readings do not separate into fewer emitt
 /// With fewer places or bins than these, noise cannot be told from one more emitter.
 const LEAST_PLACES: usize = 24;
 const LEAST_BINS: usize = 6;
+/// Nor can it with fewer values left over than this: a weak correlation would pass for none.
+const LEAST_FREEDOM: usize = 800;
 /// The share of the readings' energy that a sound unmixing may miss.
 const UNEXPLAINED: f64 = 0.003;
 
@@ -118,5 +120,5 @@ fn is_white(survey: &Survey, subspace: &Subspace) -> bool {
     let correlation =
         survey.places.iter().enumerate().map(with_neighbour).sum::<f64>() / residual.pow2().sum();
     let freedom = survey.places.len() * survey.bins().saturating_sub(subspace.count());
-    correlation < 0.04 + 1.5 / (freedom as f64).sqrt()
+    freedom >= LEAST_FREEDOM && correlation < 0.04 + 1.5 / (freedom as f64).sqrt()
 }
