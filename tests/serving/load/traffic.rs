@@ -66,9 +66,10 @@ pub(crate) async fn overload(machine: &Machine) {
          | MiB at ⅓, ⅔, end | slowest health check ms |"
     );
     println!("|---|---|---|---|---|---|---|---|---|---|---|---|---|");
-    for (method, deadline, seconds) in [(Method::Nasdac, 1, 6.0), (Method::DowJons, 5, 12.0)] {
+    for (method, deadline, seconds) in [(Method::Nasdac, 1, 9.0), (Method::DowJons, 5, 30.0)] {
         let (server, requests) = (machine.serve(""), requests(method));
-        let peak = over_grpc(&server, &requests, CALLERS, machine.seconds(3.0)).await.per_second;
+        let peak =
+            over_grpc(&server, &requests, CALLERS, machine.seconds(seconds / 3.0)).await.per_second;
         let (deadline, length) = (Duration::from_secs(deadline), machine.seconds(seconds));
         let ((outcomes, good), (memory, slowest)) = tokio::join!(
             flood(&server, &requests, OVERLOAD * peak, deadline, length),
@@ -143,7 +144,7 @@ async fn closed_loop(callers: usize, length: Duration, call: impl AsyncFn(usize,
 }
 
 /// Sends `rate` requests a second whatever comes back. Gives every outcome, and the maps that came
-/// in time while the flood lasted.
+/// in time during the flood's last two thirds: in the first, the queue is still filling.
 async fn flood(
     server: &Role,
     requests: &[Request],
@@ -170,11 +171,10 @@ async fn flood(
         });
     }
     let calls = calls.join_all().await;
-    let good: Vec<_> =
-        calls.iter().filter(|&&(code, _, at)| code == Code::Ok && at <= length).collect();
-    let last = good.iter().map(|call| call.2).max().unwrap_or(length);
-    let latencies: Vec<_> = good.iter().map(|call| call.1).collect();
-    let per_second = latencies.len() as f64 / last.as_secs_f64();
+    let steady = length / 3..length;
+    let good = calls.iter().filter(|(code, _, at)| *code == Code::Ok && steady.contains(at));
+    let latencies: Vec<_> = good.map(|call| call.1).collect();
+    let per_second = latencies.len() as f64 / (steady.end - steady.start).as_secs_f64();
     (calls.iter().map(|call| call.0).collect(), Spell { per_second, latencies })
 }
 
