@@ -38,7 +38,7 @@ impl Device {
             Self::Cuda(index) if index < Self::gpus() => Ok(tch::Device::Cuda(index)),
             Self::Cuda(_) => Err(Error::Device(format!(
                 "device {self} was asked for, but {}",
-                match (tch::utils::has_cuda(), Self::gpus()) {
+                match (tch::utils::has_cudart(), Self::gpus()) {
                     (false, _) => "this build has no CUDA: use `--device cpu`, or build with `make build DEVICE=cuda`".into(),
                     (true, 0) => "no GPU is visible: check the driver and CUDA_VISIBLE_DEVICES".into(),
                     (true, count) => format!("the last visible GPU is cuda:{}", count - 1),
